@@ -1,0 +1,39 @@
+package service
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// The middlewares that put a Traefik router behind auth.
+const (
+	Middleware     = "mcp-auth"
+	BodyMiddleware = "mcp-auth-body"
+)
+
+var hostMatcher = regexp.MustCompile("(?i)\\bHost\\(\\s*[`\"]([^`\"]*)[`\"]\\s*\\)")
+
+// Hosts returns the hosts that a Traefik rule names, in lower case.
+func Hosts(rule string) []string {
+	var hosts []string
+	for _, match := range hostMatcher.FindAllStringSubmatch(rule, -1) {
+		hosts = append(hosts, strings.ToLower(match[1]))
+	}
+	return hosts
+}
+
+// Guarded reports whether a router with these middlewares asks auth.
+func Guarded(middlewares []string) bool {
+	return uses(middlewares, Middleware) || ForwardsBody(middlewares)
+}
+
+// ForwardsBody reports whether a router with these middlewares shows auth the request's body.
+func ForwardsBody(middlewares []string) bool { return uses(middlewares, BodyMiddleware) }
+
+func uses(middlewares []string, name string) bool {
+	return slices.ContainsFunc(middlewares, func(m string) bool {
+		m = strings.TrimSpace(m)
+		return m == name || m == name+"@docker" || m == name+"@file"
+	})
+}
