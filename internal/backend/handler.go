@@ -1,0 +1,53 @@
+// Package backend is what the bundled MCP servers share: their HTTP surface and their main function.
+// It knows nothing of authentication.
+package backend
+
+import (
+	"io"
+	"net/http"
+	"net/url"
+
+	"github.com/modelcontextprotocol/go-sdk/mcp"
+
+	"mcpgate/internal/logging"
+	"mcpgate/internal/netguard"
+)
+
+// Stateless serves server without sessions, which lets one endpoint speak every protocol version.
+func Stateless(server *mcp.Server, maxBody int64) http.Handler {
+	return mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return server }, &mcp.StreamableHTTPOptions{
+		Stateless:                    true,
+		JSONResponse:                 true,
+		MaxRequestBodyBytes:          maxBody,
+		PropagateRequestCancellation: true,
+		// A proxy on the same machine sends the public Host. refuseWebPages stops DNS rebinding instead.
+		DisableLocalhostProtection: true,
+	})
+}
+
+// routes puts endpoint at /mcp, beside /health.
+func routes(endpoint http.Handler) http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("/mcp", refuseWebPages(endpoint))
+	mux.Handle("/mcp/{$}", refuseWebPages(endpoint))
+	mux.HandleFunc("GET /health", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		_, _ = io.WriteString(w, `{"status":"ok"}`+"\n")
+	})
+	return mux
+}
+
+// refuseWebPages keeps other sites from using a backend that runs on a visitor's own machine.
+// The gateway checks Origin and then removes it, so its requests always pass.
+func refuseWebPages(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if origin := r.Header.Get("Origin"); origin != "" {
+			if u, err := url.Parse(origin); err != nil || !netguard.IsLoopbackHost(u.Hostname()) {
+				logging.Note(r.Context(), "reason", "foreign_origin")
+				http.Error(w, "Web pages must reach this server through the gateway.", http.StatusForbidden)
+				return
+			}
+		}
+		next.ServeHTTP(w, r)
+	})
+}
