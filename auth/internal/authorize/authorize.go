@@ -1,0 +1,154 @@
+// Package authorize serves /authorize: it checks a client's request, asks for consent, and sends back a code.
+package authorize
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strings"
+
+	"mcpgate/auth/internal/catalog"
+	"mcpgate/auth/internal/clients"
+	"mcpgate/auth/internal/grants"
+	"mcpgate/auth/internal/oauth"
+	"mcpgate/auth/internal/pages"
+	"mcpgate/auth/internal/signin"
+	"mcpgate/auth/internal/site"
+	"mcpgate/auth/internal/users"
+	"mcpgate/internal/logging"
+)
+
+const maxStateLength = 4096
+
+// challengeForm is a SHA-256 hash in unpadded base64url.
+var challengeForm = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
+
+// request is an authorization request whose client and redirect URI are known to belong together.
+type request struct {
+	Consent
+	RedirectURI string `json:"redirect_uri"`
+	State       []byte `json:"state,omitempty"` // Bytes, since JSON strings would alter what is not UTF-8.
+	Challenge   string `json:"challenge"`
+}
+
+// Endpoints holds the handlers.
+type Endpoints struct {
+	site    site.Site
+	clients *clients.Registry
+	grants  *grants.Service
+	catalog catalog.Catalog
+	consent signin.Asker[request]
+}
+
+// New returns the handlers.
+func New(site site.Site, registry *clients.Registry, granted *grants.Service, signIn *signin.Service, services catalog.Catalog) *Endpoints {
+	e := &Endpoints{site: site, clients: registry, grants: granted, catalog: services}
+	e.consent = signin.NewAsker(signIn, signin.Question[request]{
+		Kind: "authorize",
+		Show: func(w http.ResponseWriter, r *http.Request, req request, prompt signin.Prompt) error {
+			page := e.consentPage(r.Context(), req.Consent, prompt)
+			page.Action = "/authorize"
+			page.Destination, page.Local = clients.Destination(req.RedirectURI)
+			return pages.Render(w, prompt.Status, "consent", page)
+		},
+		Choose:   func(req *request, form url.Values) error { return e.choose(&req.Consent, form) },
+		Approved: e.approved,
+		Denied: func(w http.ResponseWriter, r *http.Request, req request) error {
+			return e.sendError(w, r, req, oauth.AccessDenied.Refuse("denied_by_user", "The person did not approve."))
+		},
+	})
+	return e
+}
+
+// Start handles GET /authorize. Until the redirect URI is known to be the client's, an error
+// is shown as a page, and never sent anywhere (RFC 6749, section 4.1.2.1).
+func (e *Endpoints) Start(w http.ResponseWriter, r *http.Request) error {
+	params, err := oauth.ParseParams(r.URL.RawQuery)
+	if err != nil {
+		return err
+	}
+	client, err := e.clients.ForSignIn(r.Context(), params.Get("client_id"))
+	if err != nil {
+		return err
+	}
+	logging.Note(r.Context(), "client", client.ID)
+	redirectURI, ok := client.Redirect(params.Get("redirect_uri"))
+	if !ok {
+		return oauth.InvalidRequest.Refuse("unregistered_redirect_uri",
+			"The application asked to return to an address (redirect_uri) that it has not registered. Remove the connection in the application and add it again.")
+	}
+	if len(params.Get("state")) > maxStateLength {
+		return oauth.InvalidRequest.Refuse("state_too_long", "The application's state parameter is longer than %d bytes.", maxStateLength)
+	}
+	req := request{RedirectURI: redirectURI, State: []byte(params.Get("state")), Challenge: params.Get("code_challenge")}
+	if err = checkCodeRequest(params); err == nil {
+		req.Consent, err = e.newConsent(r.Context(), client, params)
+	}
+	if refusal, ok := errors.AsType[*oauth.Error](err); ok {
+		return e.sendError(w, r, req, refusal)
+	}
+	if err != nil {
+		return err
+	}
+	return e.consent.Ask(w, r, req)
+}
+
+func checkCodeRequest(params url.Values) error {
+	switch {
+	case params.Get("response_type") == "":
+		return oauth.InvalidRequest.Refuse("missing_parameter", "The parameter response_type is missing.")
+	case params.Get("response_type") != "code":
+		return oauth.UnsupportedResponseType.Refuse("unsupported_response_type", "response_type must be code.")
+	case params.Get("code_challenge_method") != "S256" || !challengeForm.MatchString(params.Get("code_challenge")):
+		return oauth.InvalidRequest.Refuse("pkce_required", "PKCE is required: send a code_challenge with code_challenge_method S256.")
+	}
+	return nil
+}
+
+// Answer handles POST /authorize, the consent form.
+func (e *Endpoints) Answer(w http.ResponseWriter, r *http.Request) error {
+	return e.consent.Answer(w, r)
+}
+
+// Forward handles GET /authorize on a service's host, where clients of MCP 2025-03-26 look for it.
+func (e *Endpoints) Forward(w http.ResponseWriter, r *http.Request) error {
+	params, err := oauth.ParseParams(r.URL.RawQuery)
+	if err != nil {
+		return err
+	}
+	if name, ok := e.site.ServiceAt(r.Host, ""); ok && params.Get("resource") == "" {
+		params.Set("resource", e.site.URL(name))
+	}
+	return pages.Redirect(w, e.site.Issuer()+"/authorize?"+params.Encode())
+}
+
+func (e *Endpoints) approved(w http.ResponseWriter, r *http.Request, req request, user users.User) error {
+	approval, err := e.approve(r.Context(), req.Consent, user)
+	if err != nil {
+		return err
+	}
+	code, err := e.grants.IssueCode(r.Context(), approval, req.RedirectURI, req.Challenge)
+	if err != nil {
+		return err
+	}
+	return e.sendBack(w, req, url.Values{"code": {code}})
+}
+
+func (e *Endpoints) sendError(w http.ResponseWriter, r *http.Request, req request, err error) error {
+	refusal := oauth.Report(r.Context(), err)
+	return e.sendBack(w, req, url.Values{"error": {string(refusal.Code)}, "error_description": {refusal.Description()}})
+}
+
+// sendBack returns the browser to the client, leaving the redirect URI's own query as it is.
+func (e *Endpoints) sendBack(w http.ResponseWriter, req request, params url.Values) error {
+	params.Set("iss", e.site.Issuer())
+	if len(req.State) > 0 {
+		params.Set("state", string(req.State))
+	}
+	separator := "?"
+	if strings.Contains(req.RedirectURI, "?") {
+		separator = "&"
+	}
+	return pages.Redirect(w, req.RedirectURI+separator+params.Encode())
+}

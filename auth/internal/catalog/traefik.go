@@ -1,0 +1,90 @@
+package catalog
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"mcpgate/auth/internal/site"
+	"mcpgate/internal/service"
+)
+
+const maxAnswer = 16 << 20
+
+// Traefik is the catalog of a deployed gateway, read from Traefik's API.
+type Traefik struct {
+	API  string
+	Site site.Site
+}
+
+// configuration is the part of GET /api/rawdata that matters here.
+type configuration struct {
+	Routers  map[string]router
+	Services map[string]struct{ ServerStatus map[string]string }
+}
+
+type router struct {
+	Rule, Service, Status string
+	Middlewares           []string
+}
+
+// Services implements Catalog.
+func (t Traefik) Services(ctx context.Context) ([]Service, error) {
+	config, err := t.read(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("reading Traefik's API (TRAEFIK_API_URL): %w", err)
+	}
+	found := map[string]Service{}
+	for _, id := range slices.Sorted(maps.Keys(config.Routers)) {
+		r := config.Routers[id]
+		for _, host := range service.Hosts(r.Rule) {
+			name, ok := t.Site.ServiceAt(host, "")
+			if !ok {
+				continue
+			}
+			s := found[name]
+			s.Name, s.URL = name, t.Site.URL(name)
+			s.Healthy = s.Healthy || (r.Status != "disabled" && config.isUp(id, r.Service))
+			if !service.Guarded(r.Middlewares) {
+				s.Unguarded = append(s.Unguarded, id)
+			}
+			found[name] = s
+		}
+	}
+	return slices.SortedFunc(maps.Values(found), func(a, b Service) int { return strings.Compare(a.Name, b.Name) }), nil
+}
+
+// isUp reports whether a router's service has a server. A name without a provider has the router's.
+func (c configuration) isUp(routerID, name string) bool {
+	if _, provider, _ := strings.Cut(routerID, "@"); !strings.Contains(name, "@") {
+		name += "@" + provider
+	}
+	return slices.Contains(slices.Collect(maps.Values(c.Services[name].ServerStatus)), "UP")
+}
+
+func (t Traefik) read(ctx context.Context) (configuration, error) {
+	var config configuration
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, t.API+"/api/rawdata", nil)
+	if err != nil {
+		return config, err
+	}
+	// Not the default transport: an HTTP proxy that is set for reaching GitHub cannot reach Traefik.
+	resp, err := (&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}).Do(req)
+	if err != nil {
+		return config, err
+	}
+	defer resp.Body.Close()
+	if resp.StatusCode != http.StatusOK {
+		return config, fmt.Errorf("it answered HTTP %d", resp.StatusCode)
+	}
+	err = json.NewDecoder(io.LimitReader(resp.Body, maxAnswer)).Decode(&config)
+	return config, err
+}

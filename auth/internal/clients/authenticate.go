@@ -1,0 +1,51 @@
+package clients
+
+import (
+	"net/http"
+	"net/url"
+
+	"mcpgate/auth/internal/oauth"
+	"mcpgate/auth/internal/secret"
+	"mcpgate/internal/logging"
+)
+
+// Authenticate reads a client's form post, and returns the client once it has proved who it is.
+// A secret may come in either place, since client libraries try both whatever they registered.
+func (r *Registry) Authenticate(req *http.Request) (Client, url.Values, error) {
+	form, err := oauth.ReadForm(req)
+	if err != nil {
+		return Client{}, nil, err
+	}
+	id, password, err := credentials(req, form)
+	if err != nil {
+		return Client{}, nil, err
+	}
+	client, err := r.Find(req.Context(), id)
+	if err != nil {
+		return Client{}, nil, err
+	}
+	logging.Note(req.Context(), "client", client.ID)
+	if client.Confidential() && !secret.Matches(password, client.SecretHash) {
+		return Client{}, nil, oauth.InvalidClient.Refuse("wrong_client_secret", "The client secret is missing or wrong.")
+	}
+	return client, form, nil
+}
+
+func credentials(req *http.Request, form url.Values) (id, password string, err error) {
+	formID, formPassword := form.Get("client_id"), form.Get("client_secret")
+	id, password, basic := req.BasicAuth()
+	if !basic {
+		if formID == "" {
+			return "", "", oauth.InvalidClient.Refuse("no_client", "The request does not say which client sent it.")
+		}
+		return formID, formPassword, nil
+	}
+	// RFC 6749, section 2.3.1, form-encodes both parts. Ours have no + or %, so an unencoded one reads the same.
+	id, idErr := url.QueryUnescape(id)
+	password, passwordErr := url.QueryUnescape(password)
+	if idErr != nil || passwordErr != nil || (formID != "" && formID != id) || (formPassword != "" && formPassword != password) {
+		return "", "", oauth.InvalidClient.Refuse("conflicting_client_credentials",
+			"The Authorization header is malformed, or disagrees with the client named in the body.")
+	}
+	return id, password, nil
+}

@@ -1,0 +1,74 @@
+package clients
+
+import (
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+
+	"mcpgate/internal/netguard"
+)
+
+const maxURILength = 2000
+
+// forbiddenSchemes are those that a browser handles itself, or hands to the system with more than a code.
+var forbiddenSchemes = []string{
+	"about", "blob", "data", "file", "filesystem", "ftp", "intent", "jar", "javascript", "mailto", "vbscript", "view-source", "ws", "wss",
+}
+
+// parseRedirect accepts https, http on loopback, and apps' private schemes (RFC 8252, section 7).
+func parseRedirect(uri string) (*url.URL, error) {
+	u, err := url.Parse(uri)
+	switch {
+	case len(uri) > maxURILength:
+		return nil, errors.New("is longer than 2000 characters")
+	// Browsers and Go disagree about where a backslash or a space ends the host.
+	case err != nil || u.Scheme == "" || strings.ContainsFunc(uri, func(c rune) bool { return c <= ' ' || c > '~' || c == '\\' }):
+		return nil, errors.New("is not an absolute URI in plain ASCII")
+	case slices.Contains(forbiddenSchemes, u.Scheme):
+		return nil, errors.New("has a scheme that is not allowed")
+	case strings.Contains(uri, "#"):
+		return nil, errors.New("has a fragment")
+	case u.User != nil:
+		return nil, errors.New("has a user name")
+	case u.Scheme == "https" && u.Hostname() == "":
+		return nil, errors.New("has no host")
+	case strings.Contains(u.Host, "%") || strings.ContainsFunc(u.Host, func(c rune) bool { return c > '~' }):
+		return nil, errors.New("has an escaped host")
+	case u.Scheme == "http" && !netguard.IsLoopbackHost(u.Hostname()):
+		return nil, errors.New("uses http on a host that is not loopback")
+	}
+	return u, nil
+}
+
+// Redirect returns where to send the browser for a request that names the redirect URI asked,
+// which may be left out if the client has only one.
+func (c Client) Redirect(asked string) (string, bool) {
+	if asked == "" && len(c.RedirectURIs) == 1 {
+		return c.RedirectURIs[0], true
+	}
+	return asked, slices.ContainsFunc(c.RedirectURIs, func(registered string) bool {
+		return registered == asked || sameButForPort(registered, asked)
+	})
+}
+
+// sameButForPort lets an app listen on whichever loopback port is free (RFC 8252, section 7.3).
+func sameButForPort(registered, asked string) bool {
+	r, registeredErr := parseRedirect(registered)
+	a, askedErr := parseRedirect(asked)
+	return registeredErr == nil && askedErr == nil && r.Scheme == "http" && a.Scheme == "http" &&
+		r.Hostname() == a.Hostname() && r.RequestURI() == a.RequestURI()
+}
+
+// Destination says where a redirect URI leads, in a form that a person can judge, and whether that is their own device.
+func Destination(uri string) (place string, local bool) {
+	u, err := parseRedirect(uri)
+	switch {
+	case err != nil:
+		return "", false
+	case u.Scheme == "http" || u.Scheme == "https":
+		return strings.ToLower(u.Host), netguard.IsLoopbackHost(u.Hostname())
+	default:
+		return u.Scheme + "://" + u.Host, true
+	}
+}

@@ -1,0 +1,113 @@
+package grants
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"time"
+
+	"mcpgate/auth/internal/keys"
+	"mcpgate/auth/internal/oauth"
+	"mcpgate/auth/internal/secret"
+	"mcpgate/auth/internal/site"
+	"mcpgate/auth/internal/store"
+	"mcpgate/auth/internal/users"
+	"mcpgate/internal/logging"
+)
+
+// ServiceScope is the one scope of a token for a service.
+const ServiceScope = "mcp"
+
+func grantKey(id string) string    { return "oauth:grant:" + id }
+func userIndex(user string) string { return "oauth:user_tokens:" + user }
+
+// Approval is what a person agreed to.
+type Approval struct {
+	User    string `json:"user"`
+	Client  string `json:"client"`
+	Service string `json:"service"`
+	Scope   string `json:"scope"`
+}
+
+// Grant is an approval that a client has taken up.
+type Grant struct {
+	Approval
+	ID      string    `json:"id"`
+	Created time.Time `json:"created"`
+	// Generation is the place of the current refresh token in the chain.
+	Generation int `json:"generation"`
+}
+
+// Tokens is the response of RFC 6749, section 5.1.
+type Tokens struct {
+	Access    string `json:"access_token"`
+	Type      string `json:"token_type"`
+	ExpiresIn int64  `json:"expires_in"`
+	Refresh   string `json:"refresh_token"`
+	Scope     string `json:"scope"`
+}
+
+// Config holds the lifetimes of tokens.
+type Config struct {
+	AccessLifetime, RefreshLifetime, Grace time.Duration
+}
+
+// Service is the set of grants.
+type Service struct {
+	db     *store.DB
+	keys   *keys.Ring
+	site   site.Site
+	users  *users.Directory
+	config Config
+}
+
+// New returns the grants kept in db.
+func New(db *store.DB, ring *keys.Ring, site site.Site, directory *users.Directory, config Config) *Service {
+	return &Service{db, ring, site, directory, config}
+}
+
+// Caller is the client that presents a code or a refresh token, and the service it names, if any.
+type Caller struct {
+	Client, Service string
+}
+
+// checkUse decides whether caller may have tokens for the approval now.
+func (s *Service) checkUse(ctx context.Context, approval Approval, caller Caller) error {
+	if approval.Client != caller.Client {
+		return oauth.InvalidGrant.Refuse("wrong_client", "This was issued to another client.")
+	}
+	logging.Note(ctx, "service", approval.Service)
+	if caller.Service != "" && caller.Service != approval.Service {
+		return oauth.InvalidTarget.Refuse("wrong_resource", "The person approved %s, not this resource.", s.site.URL(approval.Service))
+	}
+	user, err := s.users.Active(ctx, approval.User)
+	logging.Note(ctx, "user", user.Name)
+	if refusal, ok := errors.AsType[*oauth.Error](err); ok && refusal.Code == oauth.AccessDenied {
+		return oauth.InvalidGrant.Refuse(refusal.Reason, "%s", refusal.Text)
+	}
+	return err
+}
+
+// begin makes a grant of the approval, with its first tokens.
+func (s *Service) begin(tx *store.Tx, approval Approval) (Grant, Tokens, error) {
+	grant := Grant{Approval: approval, ID: rand.Text(), Created: time.Now().UTC()}
+	refresh := secret.New(secret.RefreshToken)
+	s.save(tx, grant, refresh)
+	tokens, err := s.tokens(tx, grant, refresh)
+	return grant, tokens, err
+}
+
+// save stores the grant with its current refresh token, for as long as any of its tokens can last.
+func (s *Service) save(tx *store.Tx, grant Grant, refresh string) {
+	lifetime := max(s.config.RefreshLifetime, s.config.Grace+s.config.AccessLifetime)
+	tx.Put(grantKey(grant.ID), grant, lifetime)
+	tx.Add(userIndex(grant.User), grant.ID, lifetime)
+	tx.Put(refreshKey(refresh), link{
+		Grant: grant.ID, Generation: grant.Generation, Expires: time.Now().Add(s.config.RefreshLifetime).UTC(),
+	}, s.config.RefreshLifetime)
+}
+
+func end(tx *store.Tx, grantID, user string) {
+	tx.Delete(grantKey(grantID))
+	tx.Remove(userIndex(user), grantID)
+}

@@ -1,0 +1,76 @@
+package grants
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"mcpgate/auth/internal/oauth"
+	"mcpgate/auth/internal/secret"
+	"mcpgate/auth/internal/store"
+)
+
+// Revoke ends one of client's tokens: an access token alone, or a refresh token with its whole
+// grant. Any other token is ignored, so that a client learns nothing about it (RFC 7009).
+func (s *Service) Revoke(ctx context.Context, client, token string) error {
+	if strings.HasPrefix(token, secret.RefreshToken) {
+		return s.db.Update(ctx, func(tx *store.Tx) error {
+			_, grant, found, err := findChain(tx, token)
+			if found && grant.Client == client {
+				end(tx, grant.ID, grant.User)
+			}
+			return err
+		})
+	}
+	claims, err := s.Check(ctx, token)
+	if err != nil || claims.Client != client {
+		return unlessRefusal(err)
+	}
+	return s.db.Delete(ctx, tokenKey(claims.ID))
+}
+
+// Introspection is the response of RFC 7662.
+type Introspection struct {
+	Active bool `json:"active"`
+	*Claims
+	Username  string `json:"username,omitempty"`
+	TokenType string `json:"token_type,omitempty"`
+}
+
+// Introspect describes one of client's tokens. Any other is reported as inactive.
+func (s *Service) Introspect(ctx context.Context, client, token string) (Introspection, error) {
+	describe, tokenType := s.Check, "Bearer"
+	if strings.HasPrefix(token, secret.RefreshToken) {
+		describe, tokenType = s.describeRefresh, ""
+	}
+	claims, err := describe(ctx, token)
+	if err != nil || claims.Client != client {
+		return Introspection{}, unlessRefusal(err)
+	}
+	user, err := s.users.Active(ctx, claims.User)
+	if err != nil {
+		return Introspection{}, unlessRefusal(err)
+	}
+	return Introspection{Active: true, Claims: &claims, Username: user.Name, TokenType: tokenType}, nil
+}
+
+// describeRefresh returns empty claims for any but the current token of a chain.
+func (s *Service) describeRefresh(ctx context.Context, token string) (claims Claims, err error) {
+	err = s.db.Update(ctx, func(tx *store.Tx) error {
+		l, grant, found, err := findChain(tx, token)
+		if found && l.Replaced.IsZero() {
+			claims = s.claims(grant)
+			claims.Expires = l.Expires.Unix()
+		}
+		return err
+	})
+	return claims, err
+}
+
+// unlessRefusal keeps only the errors that say nothing about the token, such as an outage.
+func unlessRefusal(err error) error {
+	if _, refused := errors.AsType[*oauth.Error](err); refused {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,139 @@
+// Package pages renders what people see. All pages share one layout, one style sheet and one set of security headers.
+package pages
+
+import (
+	"bytes"
+	"embed"
+	"fmt"
+	"html/template"
+	"io/fs"
+	"net/http"
+	"path"
+	"strings"
+	"sync"
+	"unicode"
+
+	"mcpgate/auth/internal/oauth"
+	"mcpgate/internal/logging"
+)
+
+// There is no form-action: Chromium applies it to the redirects that follow a form, and those lead to the client.
+const contentPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"base-uri 'none'; frame-ancestors 'none'"
+
+//go:embed templates assets
+var files embed.FS
+
+// templates holds each page with the shared parts, whose file names start with "part-".
+var templates = sync.OnceValue(func() map[string]*template.Template {
+	parts := template.Must(template.New("").Funcs(functions()).ParseFS(files, "templates/part-*.html"))
+	names, _ := fs.Glob(files, "templates/*.html")
+	all := map[string]*template.Template{}
+	for _, name := range names {
+		all[strings.TrimSuffix(path.Base(name), ".html")] = template.Must(template.Must(parts.Clone()).ParseFS(files, name))
+	}
+	return all
+})
+
+func functions() template.FuncMap {
+	return template.FuncMap{"plain": plain}
+}
+
+// Handler is a handler for people. An error it returns is shown as a page.
+type Handler func(http.ResponseWriter, *http.Request) error
+
+func (h Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	err := h(w, r)
+	if err == nil {
+		return
+	}
+	refusal := oauth.Report(r.Context(), err)
+	status := refusal.Code.Status()
+	if status == http.StatusUnauthorized {
+		status = http.StatusBadRequest // A browser has no credentials to add.
+	}
+	if status == http.StatusServiceUnavailable {
+		w.Header().Set("Retry-After", "5")
+	}
+	page := Notice{Title: heading(status), Text: refusal.Text, RequestID: logging.RequestID(r.Context())}
+	if Render(w, status, "notice", page) != nil {
+		http.Error(w, refusal.Text, status)
+	}
+}
+
+// Notice is the data of the page "notice", which says one thing.
+type Notice struct {
+	Title, Text    string
+	Link, LinkText string
+	RequestID      string
+}
+
+func heading(status int) string {
+	switch status {
+	case http.StatusForbidden:
+		return "You don't have access"
+	case http.StatusNotFound:
+		return "There is nothing here"
+	case http.StatusTooManyRequests:
+		return "Too many requests"
+	case http.StatusInternalServerError, http.StatusServiceUnavailable:
+		return "The gateway has a problem"
+	default:
+		return "That didn't work"
+	}
+}
+
+// Render writes the named page.
+func Render(w http.ResponseWriter, status int, name string, data any) error {
+	var page bytes.Buffer
+	if err := templates()[name].ExecuteTemplate(&page, "page", data); err != nil {
+		return err
+	}
+	h := w.Header()
+	protect(h)
+	h.Set("Content-Type", "text/html; charset=utf-8")
+	h.Set("Content-Security-Policy", contentPolicy)
+	h.Set("X-Frame-Options", "DENY")
+	w.WriteHeader(status)
+	_, _ = page.WriteTo(w)
+	return nil
+}
+
+// Redirect sends the browser on with a GET. A 307 would repeat our form, owner's code and all, to the next site.
+func Redirect(w http.ResponseWriter, location string) error {
+	protect(w.Header())
+	w.Header().Set("Location", location)
+	w.WriteHeader(http.StatusSeeOther)
+	return nil
+}
+
+func protect(h http.Header) {
+	h.Set("Cache-Control", "no-store")
+	h.Set("X-Content-Type-Options", "nosniff")
+	// Not no-referrer, under which browsers send our own forms with Origin: null.
+	h.Set("Referrer-Policy", "same-origin")
+}
+
+// Assets serves /assets/.
+func Assets() http.Handler {
+	server := http.FileServerFS(files)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "max-age=600")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		server.ServeHTTP(w, r)
+	})
+}
+
+// plain spells out the characters that are invisible or change the direction of text, with which
+// an outside string could pass for something else.
+func plain(text string) string {
+	var b strings.Builder
+	for _, c := range text {
+		if c == '\n' || unicode.IsGraphic(c) {
+			b.WriteRune(c)
+		} else {
+			fmt.Fprintf(&b, "‹U+%04X›", c)
+		}
+	}
+	return b.String()
+}

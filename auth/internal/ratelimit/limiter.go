@@ -1,0 +1,73 @@
+// Package ratelimit bounds how often one address may do something.
+package ratelimit
+
+import (
+	"net/http"
+	"strconv"
+	"sync"
+	"time"
+
+	"mcpgate/auth/internal/oauth"
+)
+
+// maxAddresses bounds a Limiter's memory. Beyond it, new addresses share one allowance.
+const maxAddresses = 50_000
+
+// Limiter allows each address a number of requests a minute, on this replica.
+type Limiter struct {
+	limit   int64
+	proxies Proxies
+
+	mu     sync.Mutex
+	resets time.Time
+	counts map[string]int64
+}
+
+// PerMinute returns a Limiter. A limit of zero allows everything.
+func PerMinute(limit int64, proxies Proxies) *Limiter {
+	return &Limiter{limit: limit, proxies: proxies}
+}
+
+// Take counts a request, describes the allowance in the response's headers, and refuses the request if it is spent.
+func (l *Limiter) Take(w http.ResponseWriter, r *http.Request) error {
+	if l.limit == 0 {
+		return nil
+	}
+	used, resets := l.add(l.proxies.Caller(r), 1)
+	return Allowance{Limit: l.limit, Used: used, Resets: resets}.Enforce(w.Header(), "requests from your address")
+}
+
+// Refund undoes Take, for a request that turned out not to count.
+func (l *Limiter) Refund(r *http.Request) { l.add(l.proxies.Caller(r), -1) }
+
+func (l *Limiter) add(address string, n int64) (int64, time.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if now := time.Now(); !now.Before(l.resets) {
+		l.resets, l.counts = now.Add(time.Minute), map[string]int64{}
+	}
+	if _, known := l.counts[address]; !known && len(l.counts) >= maxAddresses {
+		address = ""
+	}
+	l.counts[address] = max(l.counts[address]+n, 0)
+	return l.counts[address], l.resets
+}
+
+// Allowance is the state of one limit, with the current request counted.
+type Allowance struct {
+	Limit, Used int64
+	Resets      time.Time
+}
+
+// Enforce describes the allowance in h, and returns a refusal if it is overdrawn. what names the thing counted.
+func (a Allowance) Enforce(h http.Header, what string) error {
+	h.Set("X-RateLimit-Limit", strconv.FormatInt(a.Limit, 10))
+	h.Set("X-RateLimit-Remaining", strconv.FormatInt(max(a.Limit-a.Used, 0), 10))
+	h.Set("X-RateLimit-Reset", strconv.FormatInt(a.Resets.Add(time.Second-1).Unix(), 10))
+	if a.Used <= a.Limit {
+		return nil
+	}
+	wait := max(int((time.Until(a.Resets)+time.Second-1)/time.Second), 1)
+	h.Set("Retry-After", strconv.Itoa(wait))
+	return oauth.TooManyRequests.Refuse("rate_limited", "There have been too many %s. Try again in %d seconds.", what, wait)
+}

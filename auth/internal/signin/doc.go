@@ -1,0 +1,17 @@
+// Package signin finds out who is using a browser, and what they agree to.
+//
+// A flow asks a person one question, such as whether a client may use a service. The feature
+// that asks it supplies a Question; this package does the rest:
+//
+//	Ask ──▶ page ──deny──▶ Denied
+//	          │
+//	       approve ──▶ session or owner's code ──────────────▶ Approved
+//	          ╰──────▶ provider ──▶ /callback ──▶ allowlist ──▶ Approved
+//
+// The question comes before the provider. One GitHub app fronts every client, so GitHub's own
+// memory of an approval says nothing about this client.
+//
+// Each flow is tied to its browser by a cookie of its own, so several can run side by side, and
+// a link to one is useless in any other browser. The page can be answered more than once, since
+// people double-click and press Back. Each trip to the provider can be completed only once.
+package signin

@@ -1,0 +1,28 @@
+package signin
+
+import (
+	"net/http"
+	"strings"
+
+	"mcpgate/auth/internal/oauth"
+	"mcpgate/auth/internal/secret"
+	"mcpgate/auth/internal/users"
+)
+
+// maxCodeAttempts is how many wrong codes one address may try in a minute.
+const maxCodeAttempts = 10
+
+// signInOwner signs in the one user of a gateway that has no provider.
+func (s *Service) signInOwner(w http.ResponseWriter, r *http.Request, code string) (users.User, error) {
+	if err := s.codeAttempts.Take(w, r); err != nil {
+		return users.User{}, err
+	}
+	if s.config.OwnerCode == "" || !secret.Matches(normalCode(code), secret.Hash(normalCode(s.config.OwnerCode))) {
+		return users.User{}, oauth.AccessDenied.Refuse("wrong_owner_code",
+			"That is not the sign-in code. It is printed in the terminal where mcpgate is running.")
+	}
+	s.codeAttempts.Refund(r)
+	return s.signIn(w, r, users.Identity{ID: users.Owner, Provider: users.Owner, Name: users.Owner})
+}
+
+func normalCode(code string) string { return strings.ToUpper(strings.TrimSpace(code)) }

@@ -1,0 +1,166 @@
+// Package site knows the gateway's addresses. It is the only part of auth that tells the two
+// arrangements apart: deployed, a service is a host; standalone, it is a path on the issuer.
+//
+// Every URL is built from settings. A request's Host only ever selects among them.
+package site
+
+import (
+	"net"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"mcpgate/auth/internal/oauth"
+	"mcpgate/internal/service"
+)
+
+const (
+	// Endpoint is the path of the MCP endpoint below a service's base URL.
+	Endpoint = "/mcp"
+	// ResourceMetadataPath is the well-known path of RFC 9728.
+	ResourceMetadataPath = "/.well-known/oauth-protected-resource"
+)
+
+// plainPath matches the paths that are safe to repeat in a header or a document.
+var plainPath = regexp.MustCompile(`^(/[A-Za-z0-9._~-]{1,64}){1,8}/?$`)
+
+// Site is the gateway's set of addresses.
+type Site struct {
+	issuer   string
+	domain   string   // Deployed only.
+	services []string // Standalone only.
+}
+
+// Deployed returns the site in which each service is a host below domain.
+func Deployed(domain string) Site { return Site{issuer: "https://auth." + domain, domain: domain} }
+
+// Standalone returns the site in which each of the services is a path below origin.
+func Standalone(origin string, services []string) Site {
+	return Site{issuer: NormalOrigin(origin), services: services}
+}
+
+// Issuer returns the authorization server's identifier, which is also its origin.
+func (s Site) Issuer() string { return s.issuer }
+
+// Secure reports whether browsers reach the issuer over https.
+func (s Site) Secure() bool { return strings.HasPrefix(s.issuer, "https:") }
+
+// Has reports whether name can be a service here. Deployed, Traefik alone knows whether it is one.
+func (s Site) Has(name string) bool {
+	if s.domain != "" {
+		return service.IsLabel(name)
+	}
+	return slices.Contains(s.services, name)
+}
+
+// Base returns the URL below which everything belongs to the service.
+func (s Site) Base(name string) string { return s.origin(name) + s.prefix(name) }
+
+// URL returns the address that people give their clients. It is the audience of the service's tokens.
+func (s Site) URL(name string) string { return s.Base(name) + Endpoint }
+
+func (s Site) origin(name string) string {
+	if s.domain != "" {
+		return "https://" + name + "." + s.domain
+	}
+	return s.issuer
+}
+
+func (s Site) prefix(name string) string {
+	if s.domain != "" {
+		return ""
+	}
+	return "/" + name
+}
+
+// IsIssuerHost reports whether a request for host is for the issuer. Standalone has no other
+// host, and a tunnel in front of it may rewrite the header.
+func (s Site) IsIssuerHost(host string) bool {
+	return s.domain == "" || bareHost(host) == "auth."+s.domain
+}
+
+// ServiceAt returns the service that a request for host and path is for.
+func (s Site) ServiceAt(host, path string) (string, bool) {
+	if s.domain != "" {
+		name, below := strings.CutSuffix(bareHost(host), "."+s.domain)
+		return name, below && s.Has(name)
+	}
+	name, _, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
+	return name, s.Has(name)
+}
+
+// Resource returns the URL that a client which asks for path believes the service to have.
+// Some compare it to the letter with the URL they were given, trailing slash and all.
+func (s Site) Resource(name, path string) string { return s.origin(name) + s.resourcePath(name, path) }
+
+// ResourceMetadataURL returns the address of the document that describes Resource(name, path).
+func (s Site) ResourceMetadataURL(name, path string) string {
+	return s.origin(name) + ResourceMetadataPath + s.resourcePath(name, path)
+}
+
+func (s Site) resourcePath(name, path string) string {
+	if plainPath.MatchString(path) {
+		return path
+	}
+	return s.prefix(name) + Endpoint
+}
+
+// ServiceNamed returns the one service that the resource parameters of RFC 8707 name, or "" if they name none.
+func (s Site) ServiceNamed(resources []string) (string, error) {
+	named := ""
+	for _, resource := range resources {
+		name, ok := s.parseResource(resource)
+		switch {
+		case !ok:
+			return "", oauth.InvalidTarget.Refuse("unknown_resource",
+				"The resource is not a service of this gateway. Their URLs look like %s.", s.URL("NAME"))
+		case name != "" && named != "" && name != named:
+			return "", oauth.InvalidTarget.Refuse("several_resources", "A token is for one service, but several were named.")
+		case name != "":
+			named = name
+		}
+	}
+	return named, nil
+}
+
+func (s Site) parseResource(resource string) (string, bool) {
+	if resource == "" {
+		return "", true
+	}
+	u, err := url.Parse(resource)
+	if err != nil || u.User != nil || strings.Contains(resource, "#") {
+		return "", false
+	}
+	origin := NormalOrigin(resource)
+	if s.domain == "" && origin == s.issuer && strings.Trim(u.Path, "/") == "" {
+		return "", true // Every standalone service has this origin.
+	}
+	name, ok := s.ServiceAt(u.Host, strings.ToLower(u.Path))
+	return name, ok && origin == s.origin(name)
+}
+
+// NormalOrigin returns the origin of a URL in lower case, without a default port or a trailing dot.
+// It returns "" for a string that has no origin.
+func NormalOrigin(rawURL string) string {
+	u, err := url.Parse(rawURL)
+	if err != nil || u.Scheme == "" || u.Hostname() == "" {
+		return ""
+	}
+	host := strings.TrimSuffix(strings.ToLower(u.Hostname()), ".")
+	if strings.Contains(host, ":") {
+		host = "[" + host + "]"
+	}
+	port := u.Port()
+	if port == "" || (u.Scheme == "https" && port == "443") || (u.Scheme == "http" && port == "80") {
+		return u.Scheme + "://" + host
+	}
+	return u.Scheme + "://" + host + ":" + port
+}
+
+func bareHost(host string) string {
+	if name, _, err := net.SplitHostPort(host); err == nil {
+		host = name
+	}
+	return strings.TrimSuffix(strings.ToLower(host), ".")
+}

@@ -1,0 +1,138 @@
+// Package store keeps auth's records in Redis or in an embedded bbolt file.
+//
+// It offers JSON records that may expire, indexes of names that may expire, and transactions
+// over both. Features build their protocol operations (redeem a code, rotate a refresh token)
+// from these once, and get the same behaviour from either engine.
+//
+// Transactions are optimistic. Update runs a function that reads and queues writes; the engine
+// then applies the writes in one atomic step, provided that nothing read has changed. If
+// something has, the function runs again.
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// Forever is the lifetime of what does not expire.
+const Forever time.Duration = 0
+
+const (
+	formatKey = "oauth:format"
+	// format rises when a release stores something that earlier ones would misread.
+	format = 1
+)
+
+// ErrUnavailable is wrapped by every failure of the engine. It never means that a record is absent.
+var ErrUnavailable = errors.New("the store is unavailable")
+
+// engine is what Redis and bbolt each implement. Neither ever returns anything that has expired.
+type engine interface {
+	// get returns one value for each key, nil where there is none.
+	get(ctx context.Context, keys ...string) ([][]byte, error)
+	// commit applies all the writes, in order, if each key in seen still has that value. Otherwise it applies none.
+	commit(ctx context.Context, seen map[string][]byte, writes []write) (applied bool, err error)
+	// members returns up to limit members of an index, in order of expiry and then of name.
+	members(ctx context.Context, index string, limit int) ([]string, error)
+	count(ctx context.Context, index string) (int, error)
+	close() error
+}
+
+// DB is an open store. It is safe for concurrent use.
+type DB struct{ engine engine }
+
+// open records the format of a new store, and refuses one that a later release has written.
+func open(ctx context.Context, e engine) (*DB, error) {
+	db := &DB{e}
+	err := db.Update(ctx, func(tx *Tx) error {
+		var stored int
+		found, err := tx.Get(formatKey, &stored)
+		if err == nil && !found {
+			tx.Put(formatKey, format, Forever)
+		}
+		if stored > format {
+			return fmt.Errorf("the store is in format %d, and this release reads up to format %d: upgrade mcpgate", stored, format)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, errors.Join(err, e.close())
+	}
+	return db, nil
+}
+
+// Get reads the record at key into record, and reports whether there was one.
+func (db *DB) Get(ctx context.Context, key string, record any) (bool, error) {
+	values, err := db.engine.get(ctx, key)
+	if err != nil {
+		return false, unavailable(err)
+	}
+	return decode(values[0], record)
+}
+
+// HasAll reports whether there is a record at every one of the keys.
+func (db *DB) HasAll(ctx context.Context, keys ...string) (bool, error) {
+	values, err := db.engine.get(ctx, keys...)
+	if err != nil {
+		return false, unavailable(err)
+	}
+	return !slices.ContainsFunc(values, func(value []byte) bool { return value == nil }), nil
+}
+
+// Put writes one record, whatever was there.
+func (db *DB) Put(ctx context.Context, key string, record any, lifetime time.Duration) error {
+	return db.Update(ctx, func(tx *Tx) error {
+		tx.Put(key, record, lifetime)
+		return nil
+	})
+}
+
+// Delete removes one record, if it is there.
+func (db *DB) Delete(ctx context.Context, key string) error {
+	return db.Update(ctx, func(tx *Tx) error {
+		tx.Delete(key)
+		return nil
+	})
+}
+
+// Members returns up to limit members of an index, those that expire soonest first.
+func (db *DB) Members(ctx context.Context, index string, limit int) ([]string, error) {
+	members, err := db.engine.members(ctx, index, limit)
+	return members, unavailable(err)
+}
+
+// Count returns the number of members of an index.
+func (db *DB) Count(ctx context.Context, index string) (int, error) {
+	n, err := db.engine.count(ctx, index)
+	return n, unavailable(err)
+}
+
+// Ping reports whether the store answers.
+func (db *DB) Ping(ctx context.Context) error {
+	_, err := db.engine.get(ctx, formatKey)
+	return unavailable(err)
+}
+
+// Close releases the store.
+func (db *DB) Close() error { return db.engine.close() }
+
+func decode(value []byte, record any) (bool, error) {
+	if value == nil {
+		return false, nil
+	}
+	if err := json.Unmarshal(value, record); err != nil {
+		return false, fmt.Errorf("a stored %T is damaged: %w", record, err)
+	}
+	return true, nil
+}
+
+func unavailable(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrUnavailable, err)
+}

@@ -1,0 +1,99 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"math/rand/v2"
+	"time"
+)
+
+const maxAttempts = 100
+
+type operation string
+
+const (
+	opPut    operation = "put"
+	opDelete operation = "delete"
+	opAdd    operation = "add"
+	opRemove operation = "remove"
+)
+
+// write is one change. For opAdd and opRemove, key names an index and value is the member.
+type write struct {
+	op       operation
+	key      string
+	value    []byte
+	lifetime time.Duration
+}
+
+// Tx is one attempt at a transaction. Its reads do not see its own writes.
+type Tx struct {
+	ctx    context.Context
+	engine engine
+	seen   map[string][]byte
+	writes []write
+	err    error
+}
+
+// Update runs change and commits its writes atomically, unless it returns an error.
+// change may run several times, so it must have no effect outside tx other than setting its results.
+func (db *DB) Update(ctx context.Context, change func(tx *Tx) error) error {
+	for attempt := range maxAttempts {
+		tx := &Tx{ctx: ctx, engine: db.engine, seen: map[string][]byte{}}
+		if err := change(tx); err != nil {
+			return err
+		}
+		if tx.err != nil || len(tx.writes) == 0 {
+			return tx.err
+		}
+		if applied, err := db.engine.commit(ctx, tx.seen, tx.writes); applied || err != nil {
+			return unavailable(err)
+		}
+		time.Sleep(rand.N(time.Duration(attempt+1) * 200 * time.Microsecond))
+	}
+	return unavailable(errors.New("too many concurrent changes to one record"))
+}
+
+// Get reads the record at key into record, and reports whether there was one.
+// The transaction commits only if that is still the case.
+func (tx *Tx) Get(key string, record any) (bool, error) {
+	value, seen := tx.seen[key]
+	if !seen {
+		values, err := tx.engine.get(tx.ctx, key)
+		if err != nil {
+			return false, unavailable(err)
+		}
+		value = values[0]
+		tx.seen[key] = value
+	}
+	return decode(value, record)
+}
+
+// Put writes a record that expires after lifetime.
+func (tx *Tx) Put(key string, record any, lifetime time.Duration) {
+	value, err := json.Marshal(record)
+	tx.err = errors.Join(tx.err, err)
+	tx.queue(write{opPut, key, value, lifetime})
+}
+
+// Delete removes a record.
+func (tx *Tx) Delete(key string) { tx.queue(write{op: opDelete, key: key}) }
+
+// Add puts member in an index for lifetime, replacing any earlier lifetime.
+func (tx *Tx) Add(index, member string, lifetime time.Duration) {
+	tx.queue(write{opAdd, index, []byte(member), lifetime})
+}
+
+// Remove takes member out of an index.
+func (tx *Tx) Remove(index, member string) {
+	tx.queue(write{op: opRemove, key: index, value: []byte(member)})
+}
+
+func (tx *Tx) queue(w write) {
+	if w.lifetime != Forever {
+		// The engines count in milliseconds, and must not round a short lifetime down to Forever.
+		w.lifetime = max(w.lifetime, time.Millisecond)
+	}
+	tx.writes = append(tx.writes, w)
+}

@@ -1,0 +1,139 @@
+// Package users knows the people who have signed in, and decides who may enter.
+//
+// A person is the id that their provider gave them, never their login: GitHub logins can be
+// renamed and then claimed by someone else. The first person to enter under a login keeps it
+// here, so a list that names the login goes on meaning that person.
+package users
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"mcpgate/auth/internal/oauth"
+	"mcpgate/auth/internal/store"
+)
+
+// The sources of identities.
+const (
+	GitHub = "github"
+	Owner  = "owner"
+)
+
+const allIndex = "oauth:users"
+
+func userKey(id string) string    { return "oauth:user:" + id }
+func pinKey(login Subject) string { return "oauth:" + string(login) }
+
+// Identity is a person as a provider describes them.
+type Identity struct {
+	// ID is unique across providers, never changes, and is safe as a file name.
+	ID       string    `json:"id"`
+	Provider string    `json:"provider"`
+	Name     string    `json:"name"`
+	Subjects []Subject `json:"subjects,omitempty"`
+}
+
+// User is a person who has entered.
+type User struct {
+	Identity
+	Logins  []Subject `json:"logins,omitempty"` // The logins pinned to this person.
+	Created time.Time `json:"created"`
+}
+
+// Config says who may enter. Admins always may.
+type Config struct {
+	Providers []string
+	Allowed   []Subject
+	Admins    []Subject
+}
+
+// Directory is the set of users.
+type Directory struct {
+	db     *store.DB
+	config Config
+}
+
+// NewDirectory returns the directory kept in db.
+func NewDirectory(db *store.DB, config Config) *Directory { return &Directory{db, config} }
+
+// Admit records a person who has just proved who they are, if they may enter.
+func (d *Directory) Admit(ctx context.Context, identity Identity) (User, error) {
+	var user User
+	err := d.db.Update(ctx, func(tx *store.Tx) error {
+		user = User{Created: time.Now().UTC()}
+		if _, err := tx.Get(userKey(identity.ID), &user); err != nil {
+			return err
+		}
+		user.Identity = identity
+		if err := pinLogin(tx, &user); err != nil {
+			return err
+		}
+		tx.Put(userKey(user.ID), user, store.Forever)
+		tx.Add(allIndex, user.ID, store.Forever)
+		return d.check(user)
+	})
+	return user, err
+}
+
+func pinLogin(tx *store.Tx, user *User) error {
+	if user.Provider != GitHub {
+		return nil
+	}
+	login := loginSubject(user.Name)
+	pinned, err := tx.Get(pinKey(login), new(string))
+	if err == nil && !pinned {
+		tx.Put(pinKey(login), user.ID, store.Forever)
+		user.Logins = append(user.Logins, login)
+	}
+	return err
+}
+
+// Active returns the user with the given id, if they may still enter.
+func (d *Directory) Active(ctx context.Context, id string) (User, error) {
+	var user User
+	found, err := d.db.Get(ctx, userKey(id), &user)
+	if err != nil {
+		return user, err
+	}
+	if !found {
+		return user, oauth.AccessDenied.Refuse("unknown_user", "This gateway no longer knows your account. Sign in again.")
+	}
+	return user, d.check(user)
+}
+
+// IsAdmin reports whether the user runs the gateway.
+func (d *Directory) IsAdmin(user User) bool {
+	return user.Provider == Owner || user.IsAny(d.config.Admins)
+}
+
+func (d *Directory) check(user User) error {
+	login := loginSubject(user.Name)
+	switch {
+	case !slices.Contains(d.config.Providers, user.Provider):
+		return oauth.AccessDenied.Refuse("provider_removed", "The way you signed in is no longer offered here. Sign in again.")
+	case d.IsAdmin(user) || user.IsAny(d.config.Allowed):
+		return nil
+	case user.Provider == GitHub && slices.Contains(slices.Concat(d.config.Allowed, d.config.Admins), login):
+		return oauth.AccessDenied.Refuse("login_reclaimed",
+			"The login %s is on this gateway's list, but for an account that had the name before you. Ask %s to add %s.",
+			user.Name, d.Contact(), user.Subjects[0])
+	}
+	return oauth.AccessDenied.Refuse("user_not_allowed",
+		"%s is not on the list of people who may use this gateway. Ask %s to add you.", user.Name, d.Contact())
+}
+
+// Contact says whom to ask for access.
+func (d *Directory) Contact() string {
+	var admins []string
+	for _, admin := range d.config.Admins {
+		if login, ok := strings.CutPrefix(string(admin), "login:"); ok && len(admins) < 3 {
+			admins = append(admins, "@"+login)
+		}
+	}
+	if len(admins) == 0 {
+		return "the admin who gave you this address"
+	}
+	return "an admin (" + strings.Join(admins, ", ") + ")"
+}

@@ -1,0 +1,50 @@
+// Command auth is mcpgate's OAuth 2.1 authorization server, and answers Traefik's ForwardAuth.
+package main
+
+import (
+	"context"
+
+	"golang.org/x/sync/errgroup"
+
+	"mcpgate/auth/server"
+	"mcpgate/internal/logging"
+	"mcpgate/internal/serve"
+	"mcpgate/internal/settings"
+	"mcpgate/internal/version"
+)
+
+func main() { serve.Main("auth", run) }
+
+func run(ctx context.Context) error {
+	r, err := settings.Load()
+	if err != nil {
+		return err
+	}
+	publicAddress, internalAddress := r.Address("LISTEN_ADDR", ":8080"), r.Address("INTERNAL_ADDR", ":8000")
+	config, logs := server.DeployedConfig(r), logging.ReadConfig(r)
+	if err := r.Err(); err != nil {
+		return err
+	}
+	log, err := logs.Open("auth")
+	if err != nil {
+		return err
+	}
+	auth, err := server.Open(ctx, config, log)
+	if err != nil {
+		return err
+	}
+	defer auth.Close()
+	public, err := serve.Listen(ctx, publicAddress, "LISTEN_ADDR")
+	if err != nil {
+		return err
+	}
+	internal, err := serve.Listen(ctx, internalAddress, "INTERNAL_ADDR")
+	if err != nil {
+		return err
+	}
+	log.Info("listening", "address", public.Addr().String(), "internal", internal.Addr().String(), "version", version.String())
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return serve.HTTP(ctx, log, public, auth.Public()) })
+	group.Go(func() error { return serve.HTTP(ctx, log, internal, auth.Internal()) })
+	return group.Wait()
+}

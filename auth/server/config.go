@@ -1,0 +1,176 @@
+package server
+
+import (
+	"net/url"
+	"slices"
+	"time"
+
+	"mcpgate/auth/internal/catalog"
+	"mcpgate/auth/internal/clients"
+	"mcpgate/auth/internal/github"
+	"mcpgate/auth/internal/grants"
+	"mcpgate/auth/internal/keys"
+	"mcpgate/auth/internal/ratelimit"
+	"mcpgate/auth/internal/site"
+	"mcpgate/auth/internal/store"
+	"mcpgate/auth/internal/users"
+	"mcpgate/auth/internal/verify"
+	"mcpgate/internal/netguard"
+	"mcpgate/internal/settings"
+)
+
+const (
+	minSecretLength = 32
+	day             = 24 * time.Hour
+)
+
+// Config is auth's settings. It is usable only if the Reader it came from reports no problem.
+type Config struct {
+	// OwnerCode must be supplied if UsesOwnerCode says so.
+	OwnerCode string
+
+	site    site.Site
+	catalog catalog.Catalog
+
+	redisURL, redisPassword string
+	boltFile                string
+
+	keys           keys.Config
+	grants         grants.Config
+	clients        clients.Config
+	users          users.Config
+	github         github.Config
+	sessionTimeout time.Duration
+	origins        verify.Origins
+	proxies        ratelimit.Proxies
+	advertiseIss   bool
+}
+
+// DeployedConfig reads the settings of the service that runs behind Traefik.
+func DeployedConfig(r *settings.Reader) Config {
+	r.Require("BASE_DOMAIN", "GITHUB_CLIENT_ID", "GITHUB_CLIENT_SECRET", "JWT_SECRET", "REDIS_PASSWORD",
+		"ACCESS_TOKEN_LIFETIME", "REFRESH_TOKEN_LIFETIME", "SESSION_TIMEOUT")
+	c := readConfig(r, "redis://redis:6379")
+	c.site = site.Deployed(r.BaseDomain())
+	c.catalog = catalog.Traefik{API: r.URL("TRAEFIK_API_URL", "http://traefik-api:8081"), Site: c.site}
+	// Only Traefik shares a network with auth, at an address that Docker picks.
+	c.proxies = r.Prefixes("TRUSTED_PROXIES", "127.0.0.0/8", "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "::1", "fc00::/7")
+	return c
+}
+
+// Standalone is what a standalone gateway supplies in place of settings.
+type Standalone struct {
+	LocalURL  string   // The default of PUBLIC_URL.
+	Services  []string // Their names.
+	StoreFile string   // Used unless REDIS_URL is set.
+	Secret    string   // The default of JWT_SECRET.
+}
+
+// StandaloneConfig reads the settings of a gateway that is its own edge.
+func StandaloneConfig(r *settings.Reader, local Standalone) Config {
+	c := readConfig(r, "")
+	c.site, c.boltFile, c.proxies = site.Standalone(publicURL(r, local.LocalURL), local.Services), local.StoreFile, r.Prefixes("TRUSTED_PROXIES")
+	var services catalog.Fixed
+	for _, name := range slices.Sorted(slices.Values(local.Services)) {
+		services = append(services, catalog.Service{Name: name, URL: c.site.URL(name), Healthy: true})
+	}
+	c.catalog = services
+	// Setting JWT_SECRET later moves the keys over from the secret that the gateway made for itself.
+	c.keys.PreviousSecrets = append(c.keys.PreviousSecrets, local.Secret)
+	if c.keys.Secret == "" {
+		c.keys.Secret = local.Secret
+	}
+	if len(c.users.Providers) == 0 {
+		c.users.Providers = []string{users.Owner}
+	}
+	return c
+}
+
+// UsesOwnerCode reports whether the owner's code is the way to sign in.
+func (c Config) UsesOwnerCode() bool { return slices.Contains(c.users.Providers, users.Owner) }
+
+// Issuer returns the address of the portal and the OAuth endpoints.
+func (c Config) Issuer() string { return c.site.Issuer() }
+
+// ServiceURL returns the address that people give their clients.
+func (c Config) ServiceURL(name string) string { return c.site.URL(name) }
+
+func publicURL(r *settings.Reader, fallback string) string {
+	public := r.URL("PUBLIC_URL", fallback)
+	switch u, err := url.Parse(public); {
+	case err != nil || public == "":
+	case u.Path != "":
+		r.Problem("PUBLIC_URL", "must have no path, because clients look for /.well-known at the root")
+	case u.Scheme == "http" && !netguard.IsLoopbackHost(u.Hostname()):
+		r.Problem("PUBLIC_URL", "must start with https:// unless its host is localhost, or tokens would travel in the clear")
+	}
+	return public
+}
+
+// readConfig reads the settings that both arrangements have.
+func readConfig(r *settings.Reader, defaultRedis string) Config {
+	c := Config{
+		redisURL:      r.String("REDIS_URL", defaultRedis),
+		redisPassword: r.String("REDIS_PASSWORD", ""),
+		grants: grants.Config{
+			AccessLifetime:  r.Duration("ACCESS_TOKEN_LIFETIME", day, time.Second),
+			RefreshLifetime: r.Duration("REFRESH_TOKEN_LIFETIME", 30*day, time.Second),
+			Grace:           r.Duration("REFRESH_GRACE_PERIOD", 10*time.Minute, 0),
+		},
+		clients:        clients.Config{MaxPending: int(r.Int("MAX_PENDING_CLIENTS", 10_000, 1))},
+		sessionTimeout: r.Duration("SESSION_TIMEOUT", time.Hour, time.Second),
+		origins:        parseList(r, "ALLOWED_ORIGINS", verify.ParseOrigin, verify.DefaultOrigins()...),
+		advertiseIss:   r.Bool("ADVERTISE_ISS_PARAMETER", true),
+	}
+	if err := store.CheckRedisURL(c.redisURL); err != nil && c.redisURL != "" {
+		r.Problem("REDIS_URL", "%v", err)
+	}
+	c.keys = keys.Config{
+		Secret:        r.String("JWT_SECRET", ""),
+		TokenLifetime: c.grants.AccessLifetime,
+		RotateAfter:   r.Duration("KEY_ROTATION_INTERVAL", 90*day, 0),
+	}
+	if c.keys.Secret != "" && len(c.keys.Secret) < minSecretLength {
+		r.Problem("JWT_SECRET", "must be at least %d characters", minSecretLength)
+	}
+	if previous := r.String("JWT_SECRET_PREVIOUS", ""); previous != "" {
+		c.keys.PreviousSecrets = []string{previous}
+	}
+	c.readGitHub(r)
+	return c
+}
+
+func (c *Config) readGitHub(r *settings.Reader) {
+	c.github = github.Config{
+		ClientID: r.String("GITHUB_CLIENT_ID", ""), ClientSecret: r.String("GITHUB_CLIENT_SECRET", ""),
+		URL: r.URL("GITHUB_URL", github.DefaultURL), APIURL: r.URL("GITHUB_API_URL", github.DefaultAPIURL),
+	}
+	if c.github.ClientID == "" && c.github.ClientSecret == "" {
+		return
+	}
+	r.Require("GITHUB_CLIENT_ID", "GITHUB_CLIENT_SECRET")
+	if c.github.URL != github.DefaultURL && c.github.APIURL == github.DefaultAPIURL {
+		r.Problem("GITHUB_API_URL", "must be set along with GITHUB_URL, or your server's tokens would be sent to github.com")
+	}
+	c.users.Providers = append(c.users.Providers, users.GitHub)
+	c.users.Allowed = parseList(r, "ALLOWED_GITHUB_USERS", users.ParseLogin)
+	c.users.Admins = parseList(r, "ADMIN_GITHUB_USERS", users.ParseLogin)
+	if slices.Contains(c.users.Admins, users.Everyone) {
+		r.Problem("ADMIN_GITHUB_USERS", "must name people: * would make everyone on GitHub an admin")
+	}
+	if len(c.users.Allowed)+len(c.users.Admins) == 0 {
+		r.Problem("ALLOWED_GITHUB_USERS", "nobody may enter: list GitHub logins here or in ADMIN_GITHUB_USERS, or set * to let in everyone on GitHub")
+	}
+}
+
+func parseList[T any](r *settings.Reader, name string, parse func(string) (T, error), fallback ...string) []T {
+	var list []T
+	for i, text := range r.List(name, fallback...) {
+		item, err := parse(text)
+		if err != nil {
+			r.Problem(name, "item %d %v", i+1, err)
+		}
+		list = append(list, item)
+	}
+	return list
+}

@@ -1,0 +1,113 @@
+package server
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gorilla/mux"
+
+	"mcpgate/auth/internal/oauth"
+	"mcpgate/auth/internal/pages"
+	"mcpgate/auth/internal/site"
+	"mcpgate/internal/cors"
+)
+
+const (
+	readTimeout  = 10 * time.Second
+	writeTimeout = time.Minute
+)
+
+// Public returns the handler for requests from outside.
+func (s *Server) Public() http.Handler {
+	router := mux.NewRouter().SkipClean(true)
+	router.NotFoundHandler = http.HandlerFunc(notFound)
+	router.MethodNotAllowedHandler = router.NotFoundHandler
+	router.Handle("/health", forPrograms(methods{http.MethodGet: s.health}))
+
+	onIssuer := func(r *http.Request, _ *mux.RouteMatch) bool { return s.config.site.IsIssuerHost(r.Host) }
+	onService := func(r *http.Request, _ *mux.RouteMatch) bool {
+		_, ok := s.config.site.ServiceAt(r.Host, "")
+		return ok
+	}
+	issuer, service := router.MatcherFunc(onIssuer).Subrouter(), router.MatcherFunc(onService).Subrouter()
+
+	// Clients of MCP 2025-03-26 look for these on the service's own host.
+	for _, host := range []*mux.Router{issuer, service} {
+		host.Handle("/.well-known/oauth-authorization-server", forPrograms(methods{http.MethodGet: s.discovery.Server}))
+		host.Handle(site.ResourceMetadataPath+"{path:(?:/.*)?}", forPrograms(methods{http.MethodGet: s.discovery.Resource}))
+		host.Handle("/register", forPrograms(methods{http.MethodPost: s.clients.Register}))
+		host.Handle("/token", forPrograms(methods{http.MethodPost: s.token.Token}))
+		host.Handle("/revoke", forPrograms(methods{http.MethodPost: s.token.Revoke}))
+	}
+	service.Handle("/authorize", forPeople(methods{http.MethodGet: s.authorize.Forward}))
+
+	issuer.Handle("/jwks", forPrograms(methods{http.MethodGet: s.discovery.JWKS}))
+	issuer.Handle("/introspect", forPrograms(methods{http.MethodPost: s.token.Introspect}))
+	issuer.Handle("/authorize", forPeople(methods{http.MethodGet: s.authorize.Start, http.MethodPost: s.authorize.Answer}))
+	issuer.Handle("/callback", forPeople(methods{http.MethodGet: s.signIn.Callback}))
+	issuer.Handle("/login", forPeople(methods{http.MethodGet: s.portal.Login, http.MethodPost: s.portal.LoginForm}))
+	issuer.Handle("/assets/{file:[a-z]+\\.[a-z]+}", pages.Assets())
+	s.portal.Routes(issuer)
+	return withDeadlines(router)
+}
+
+// Internal returns the handler for INTERNAL_ADDR, which only Traefik may be able to reach.
+func (s *Server) Internal() http.Handler {
+	router := http.NewServeMux()
+	router.Handle("/verify", s.gate)
+	router.Handle("/health", oauth.Endpoint(s.health))
+	return router
+}
+
+func (s *Server) health(w http.ResponseWriter, r *http.Request) error {
+	if err := s.db.Ping(r.Context()); err != nil {
+		return err
+	}
+	return oauth.WriteJSON(w, http.StatusOK, map[string]string{"status": "ok"})
+}
+
+// methods holds one path's handlers. GET also serves HEAD.
+type methods map[string]func(http.ResponseWriter, *http.Request) error
+
+func (m methods) serve(w http.ResponseWriter, r *http.Request) error {
+	method := r.Method
+	if method == http.MethodHead {
+		method = http.MethodGet
+	}
+	if handle, ok := m[method]; ok {
+		return handle(w, r)
+	}
+	allowed := strings.Join(slices.Sorted(maps.Keys(m)), ", ")
+	w.Header().Set("Allow", allowed)
+	return oauth.MethodNotAllowed.Refuse("wrong_method", "This endpoint takes %s.", allowed)
+}
+
+func forPrograms(m methods) http.Handler { return cors.Open(oauth.Endpoint(m.serve)) }
+func forPeople(m methods) http.Handler   { return pages.Handler(m.serve) }
+
+// notFound answers in JSON unless a person is looking, because clients parse whatever a well-known path returns.
+func notFound(w http.ResponseWriter, r *http.Request) {
+	refuse := func(http.ResponseWriter, *http.Request) error {
+		return oauth.NotFound.Refuse("not_found", "There is nothing at this address. Check it for typing mistakes.")
+	}
+	if r.Header.Get("Sec-Fetch-Mode") == "navigate" && !strings.HasPrefix(r.URL.Path, "/.well-known/") {
+		pages.Handler(refuse).ServeHTTP(w, r)
+		return
+	}
+	cors.Open(oauth.Endpoint(refuse)).ServeHTTP(w, r)
+}
+
+// withDeadlines gives auth's own requests, which are all small, less time than the server allows a stream.
+func withDeadlines(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		control := http.NewResponseController(w)
+		if r.ContentLength != 0 {
+			_ = control.SetReadDeadline(time.Now().Add(readTimeout))
+		}
+		_ = control.SetWriteDeadline(time.Now().Add(writeTimeout))
+		next.ServeHTTP(w, r)
+	})
+}
