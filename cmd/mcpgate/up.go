@@ -1,0 +1,29 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"mcpgate/internal/standalone"
+)
+
+func upCommand() *cobra.Command {
+	var options standalone.Options
+	cmd := &cobra.Command{
+		Use:   "up",
+		Short: "Run the whole gateway in this process",
+		Long: `Run the whole gateway in this process, with the bundled services.
+
+It needs no settings. Until a GitHub app is configured, the code that it prints signs you in.`,
+		Example: `  mcpgate up
+  mcpgate up --servers mcp.json
+  PUBLIC_URL=https://gate.example.com mcpgate up --listen 127.0.0.1:9000`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return standalone.Run(cmd.Context(), options, cmd.OutOrStdout())
+		},
+	}
+	cmd.Flags().StringVar(&options.Listen, "listen", "127.0.0.1:8080", "`address` to listen on")
+	cmd.Flags().StringVar(&options.DataDir, "data", "", "`folder` for the gateway's data (default: mcpgate/data in your configuration folder)")
+	cmd.Flags().StringVar(&options.ServersFile, "servers", "", "`file` of further servers, in the mcpServers format")
+	return cmd
+}

@@ -1,0 +1,70 @@
+package standalone
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"mcpgate/auth/server"
+	"mcpgate/internal/cors"
+	"mcpgate/internal/logging"
+)
+
+// newEdge routes /<name>/ to that service once auth has admitted the request, and all else to auth.
+func newEdge(auth *server.Server, all services) http.Handler {
+	guarded := map[string]http.Handler{}
+	for name, endpoint := range all {
+		guarded[name] = cors.Open(guard(auth, "/"+name+"/mcp", endpoint))
+	}
+	public := auth.Public()
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		name, _, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, "/"), "/")
+		if service, ok := guarded[name]; ok {
+			service.ServeHTTP(w, r)
+			return
+		}
+		public.ServeHTTP(w, r)
+	})
+}
+
+func guard(auth *server.Server, path string, endpoint http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		forward := passedHeaders(r.Header)
+		if !auth.Admit(w, r, forward) {
+			return
+		}
+		if strings.TrimSuffix(r.URL.Path, "/") != path {
+			logging.Note(r.Context(), "reason", "not_found")
+			http.Error(w, "This service's MCP endpoint is "+path, http.StatusNotFound)
+			return
+		}
+		// A backend shares the portal's origin here, so nothing it sends may act as a page.
+		w.Header().Set("Content-Security-Policy", "sandbox; default-src 'none'")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		admitted := *r
+		admitted.Header = forward
+		endpoint.ServeHTTP(w, &admitted)
+	})
+}
+
+// The headers that a backend never gets from a caller: credentials, and claims about who is
+// calling or from where. traefik/dynamic/middlewares.yml removes the same ones.
+var (
+	withheldNames    = []string{"Authorization", "Cookie", "Origin", "X-Api-Key", "Forwarded", "X-Real-Ip", "Connection", "Upgrade"}
+	withheldPrefixes = []string{"X-User", "X-Auth", "X-Forwarded-", "X-Remote-", "Remote-"}
+)
+
+func passedHeaders(sent http.Header) http.Header {
+	passed := make(http.Header, len(sent)+3)
+	for name, values := range sent {
+		// Some servers read X_User_Id or X.User.Id as X-User-Id.
+		aliased := strings.ContainsFunc(name, func(c rune) bool {
+			return c != '-' && (c < '0' || c > '9') && (c < 'A' || c > 'Z') && (c < 'a' || c > 'z')
+		})
+		if !aliased && !slices.Contains(withheldNames, name) &&
+			!slices.ContainsFunc(withheldPrefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) }) {
+			passed[name] = values
+		}
+	}
+	return passed
+}

@@ -1,0 +1,72 @@
+package standalone
+
+import (
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"strings"
+	"sync"
+	"time"
+
+	"mcpgate/internal/logging"
+	"mcpgate/internal/servers"
+)
+
+// newProxy passes requests to a server that has a URL. ReverseProxy flushes event streams as they come.
+func newProxy(server servers.Server, log *slog.Logger) http.Handler {
+	return &httputil.ReverseProxy{
+		Rewrite: func(r *httputil.ProxyRequest) {
+			target := *server.URL
+			r.Out.URL, r.Out.Host = &target, ""
+			if password, _ := target.User.Password(); target.User != nil {
+				r.Out.SetBasicAuth(target.User.Username(), password)
+			}
+			for name, value := range server.Headers {
+				r.Out.Header.Set(name, value)
+			}
+			r.Out.Host = r.Out.Header.Get("Host")
+		},
+		Transport: &http.Transport{
+			Proxy:               http.ProxyFromEnvironment,
+			DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+			TLSHandshakeTimeout: 10 * time.Second,
+			ForceAttemptHTTP2:   true,
+			DisableCompression:  true,
+			MaxIdleConnsPerHost: 128,
+			IdleConnTimeout:     90 * time.Second,
+		},
+		BufferPool:     &buffers{sync.Pool{New: func() any { return new([bufferSize]byte) }}},
+		ModifyResponse: confine,
+		ErrorLog:       slog.NewLogLogger(log.Handler(), slog.LevelDebug),
+		ErrorHandler: func(w http.ResponseWriter, r *http.Request, err error) {
+			logging.Note(r.Context(), "reason", "backend_unreachable")
+			logging.Note(r.Context(), "cause", err.Error())
+			http.Error(w, "The server behind "+server.Name+" is not answering.", http.StatusBadGateway)
+		},
+	}
+}
+
+// confine removes the headers with which a backend could affect the portal, whose origin it shares.
+func confine(resp *http.Response) error {
+	for name := range resp.Header {
+		switch name {
+		case "Set-Cookie", "Clear-Site-Data", "Service-Worker-Allowed", "Strict-Transport-Security", "Alt-Svc",
+			"Content-Security-Policy", "X-Content-Type-Options", "Nel", "Report-To":
+			delete(resp.Header, name)
+		default:
+			if strings.HasPrefix(name, "Access-Control-") {
+				delete(resp.Header, name)
+			}
+		}
+	}
+	return nil
+}
+
+const bufferSize = 16 << 10
+
+// buffers saves ReverseProxy from allocating one for each response.
+type buffers struct{ pool sync.Pool }
+
+func (b *buffers) Get() []byte    { return b.pool.Get().(*[bufferSize]byte)[:] }
+func (b *buffers) Put(buf []byte) { b.pool.Put((*[bufferSize]byte)(buf)) }

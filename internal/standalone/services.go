@@ -1,0 +1,65 @@
+package standalone
+
+import (
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+
+	"mcpgate/internal/backend"
+	"mcpgate/internal/servers"
+	"mcpgate/internal/service"
+	"mcpgate/internal/settings"
+	"mcpgate/mcp-fetch/fetch"
+)
+
+const fetchService = "mcp-fetch"
+
+// configureServices returns the bundled services and those in the servers file, which may replace them.
+func configureServices(r *settings.Reader, serversFile string) (map[string]backend.Opener, error) {
+	openers := map[string]backend.Opener{fetchService: fetch.Configure(r)}
+	if serversFile == "" {
+		return openers, nil
+	}
+	list, err := servers.Read(serversFile)
+	if err != nil {
+		return nil, fmt.Errorf("--servers: %w", err)
+	}
+	for _, entry := range list {
+		if err := service.CheckPathName(entry.Name); err != nil {
+			return nil, fmt.Errorf("%s: server %q needs another name: %w", serversFile, entry.Name, err)
+		}
+		if err := entry.Expand(func(name string) string { return r.String(name, "") }); err != nil {
+			return nil, fmt.Errorf("%s: %w", serversFile, err)
+		}
+		if entry.URL == nil {
+			return nil, fmt.Errorf("%s: server %q has no url", serversFile, entry.Name)
+		}
+		openers[entry.Name] = func(log *slog.Logger) (http.Handler, error) { return newProxy(entry, log), nil }
+	}
+	return openers, nil
+}
+
+// services holds each service's MCP endpoint by name.
+type services map[string]http.Handler
+
+// openServices returns what it could open even when it fails, for the caller to close.
+func openServices(openers map[string]backend.Opener, log *slog.Logger) (services, error) {
+	opened := services{}
+	for name, open := range openers {
+		endpoint, err := open(log.With("service", name))
+		if err != nil {
+			return opened, fmt.Errorf("%s: %w", name, err)
+		}
+		opened[name] = endpoint
+	}
+	return opened, nil
+}
+
+func (s services) close() {
+	for _, endpoint := range s {
+		if closer, ok := endpoint.(io.Closer); ok {
+			_ = closer.Close()
+		}
+	}
+}

@@ -1,0 +1,101 @@
+// Package standalone runs the whole gateway in one process: auth, the bundled backends, and a
+// small edge that does Traefik's part.
+package standalone
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net"
+	"path/filepath"
+	"slices"
+	"text/tabwriter"
+
+	"mcpgate/auth/server"
+	"mcpgate/internal/logging"
+	"mcpgate/internal/serve"
+	"mcpgate/internal/settings"
+)
+
+// Options are the flags of mcpgate up.
+type Options struct {
+	Listen, DataDir, ServersFile string
+}
+
+// Run serves until ctx ends. It tells the person on out how to connect.
+func Run(ctx context.Context, options Options, out io.Writer) error {
+	r, err := settings.Load()
+	if err != nil {
+		return err
+	}
+	dir, err := openDataDir(options.DataDir)
+	if err != nil {
+		return err
+	}
+	openers, err := configureServices(r, options.ServersFile)
+	if err != nil {
+		return err
+	}
+	listener, err := serve.Listen(ctx, options.Listen, "--listen")
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	local := server.Standalone{LocalURL: localURL(listener), Services: slices.Sorted(maps.Keys(openers)), StoreFile: filepath.Join(dir, storeFile)}
+	if local.Secret, err = keepSecret(filepath.Join(dir, secretFile), newCode()+newCode()); err != nil {
+		return err
+	}
+	config, logs := server.StandaloneConfig(r, local), logging.ReadConfig(r)
+	if err := r.Err(); err != nil {
+		return err
+	}
+	if config.UsesOwnerCode() {
+		if config.OwnerCode, err = keepSecret(filepath.Join(dir, ownerCodeFile), newCode()); err != nil {
+			return err
+		}
+	}
+	log, err := logs.Open("mcpgate")
+	if err != nil {
+		return err
+	}
+	auth, err := server.Open(ctx, config, log)
+	if errors.Is(err, server.ErrLocked) {
+		return fmt.Errorf("the data folder %s is locked, in use by another mcpgate: stop that one, or name another folder with --data", dir)
+	}
+	if err != nil {
+		return err
+	}
+	defer auth.Close()
+	services, err := openServices(openers, log)
+	defer services.close()
+	if err != nil {
+		return err
+	}
+	greet(out, config, local.Services, dir)
+	return serve.HTTP(ctx, log, listener, newEdge(auth, services))
+}
+
+// localURL returns the address at which this machine reaches the listener.
+func localURL(listener net.Listener) string {
+	host, port, _ := net.SplitHostPort(listener.Addr().String())
+	if ip := net.ParseIP(host); ip.IsUnspecified() || host == "127.0.0.1" || host == "::1" {
+		host = "localhost"
+	}
+	return "http://" + net.JoinHostPort(host, port)
+}
+
+func greet(out io.Writer, config server.Config, services []string, dir string) {
+	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(w, "mcpgate is serving at %s, with its data in %s\n\n", config.Issuer(), dir)
+	for _, name := range services {
+		fmt.Fprintf(w, "  %s\t%s\n", name, config.ServiceURL(name))
+	}
+	fmt.Fprintf(w, "\nGive one of these URLs to an MCP client. For Claude Code:\n\n  claude mcp add --transport http %s %s\n\n",
+		fetchService, config.ServiceURL(fetchService))
+	if config.UsesOwnerCode() {
+		fmt.Fprintf(w, "Sign-in code: %s\n\n", config.OwnerCode)
+	}
+	_ = w.Flush()
+}
