@@ -1,0 +1,35 @@
+# auth's routes. They are here, not in labels, because Traefik drops the labels of an unhealthy
+# container, and an outage would then look like 404s. Traefik reads this file as a Go template.
+#
+# A router without a priority gets the length of its rule, hence the very high ones.
+# {{ $domain := env "BASE_DOMAIN" }}
+http:
+  routers:
+    # The OAuth paths answer on every service's host too, for clients of MCP 2025-03-26.
+    auth-oauth:
+      rule: >-
+        HostRegexp(`^[a-z0-9-]+\.{{ regexQuoteMeta $domain }}\.?$`) && (
+        PathPrefix(`/.well-known/`) || Path(`/authorize`) || Path(`/token`) ||
+        Path(`/revoke`) || Path(`/register`) || PathPrefix(`/register/`))
+      priority: 2000000
+      middlewares: [https-only]
+      service: auth
+
+    # Pages, /callback, /jwks and the API. /verify is on another port, to which no router leads.
+    auth:
+      rule: Host(`auth.{{ $domain }}`)
+      priority: 1000000
+      middlewares: [https-only]
+      service: auth
+
+    traefik-api:
+      entryPoints: [api]
+      rule: Path(`/api/rawdata`)
+      priority: 1000000
+      service: api@internal
+
+  services:
+    auth:
+      loadBalancer:
+        servers:
+          - url: '{{ env "AUTH_URL" | default "http://auth:8080" }}'
