@@ -1,0 +1,57 @@
+package site
+
+import (
+	"net/url"
+	"strings"
+	"testing"
+)
+
+func TestServiceNamed(t *testing.T) {
+	deployed, standalone := Deployed("example.com"), Standalone("https://Gate.example:443", []string{"a", "b"})
+	for _, c := range []struct {
+		site            Site
+		resources, want string
+	}{
+		{deployed, "HTTPS://A.Example.com.:443/mcp/", "a"},
+		{deployed, "https://a.example.com https://a.example.com/mcp", "a"},
+		{deployed, "https://a.example.com https://b.example.com", "refused"},
+		{deployed, "http://a.example.com/mcp", "refused"},
+		{deployed, "https://a.example.com:444/mcp", "refused"},
+		{deployed, "https://auth.example.com/mcp", "refused"},
+		{deployed, "https://a.b.example.com/mcp", "refused"},
+		{deployed, "https://a.example.com@evil.example/", "refused"},
+		{deployed, "https://a.example.com/mcp#x", "refused"},
+		{standalone, "https://gate.example/b/mcp", "b"},
+		{standalone, "https://gate.example/", ""},
+		{standalone, "https://gate.example/c/mcp", "refused"},
+		{standalone, "https://evil.example/a/mcp", "refused"},
+	} {
+		got, err := c.site.ServiceNamed(strings.Fields(c.resources))
+		if err != nil {
+			got = "refused"
+		}
+		if got != c.want {
+			t.Errorf("%s: got %q, want %q", c.resources, got, c.want)
+		}
+	}
+}
+
+func FuzzForwardedHostAndPathCannotBendAURL(f *testing.F) {
+	f.Add("A.example.com.:443", "/mcp/")
+	f.Add("a.example.com", `/mcp", error="x`)
+	f.Add("a/.example.com", "//evil.example")
+	f.Fuzz(func(t *testing.T, host, path string) {
+		s := Deployed("example.com")
+		name, ok := s.ServiceAt(host, path)
+		if !ok {
+			return
+		}
+		address := s.ResourceMetadataURL(name, path)
+		if u, err := url.Parse(address); err != nil || u.Host != name+".example.com" || strings.ContainsAny(address, "\"\\ \r\n?#") {
+			t.Errorf("got %q", address)
+		}
+		if named, err := s.ServiceNamed([]string{s.Resource(name, path)}); named != name {
+			t.Errorf("the resource of %q names %q: %v", name, named, err)
+		}
+	})
+}

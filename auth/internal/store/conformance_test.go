@@ -1,0 +1,213 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+)
+
+// opener opens the same store each time it is called, as a restart would.
+type opener func() (*DB, error)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func read(t *testing.T, db *DB, key string) string {
+	t.Helper()
+	value := "absent"
+	_, err := db.Get(t.Context(), key, &value)
+	must(t, err)
+	return value
+}
+
+func expect[T comparable](t *testing.T, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func members(t *testing.T, db *DB, index string, limit int) string {
+	t.Helper()
+	list, err := db.Members(t.Context(), index, limit)
+	must(t, err)
+	return strings.Join(list, " ")
+}
+
+func change(t *testing.T, db *DB, writes func(*Tx)) {
+	t.Helper()
+	must(t, db.Update(t.Context(), func(tx *Tx) error { writes(tx); return nil }))
+}
+
+// conformance is what every engine must pass.
+func conformance(t *testing.T, newStore func(*testing.T) opener) {
+	for name, test := range map[string]func(*testing.T, *DB){
+		"records": testRecords, "expiry": testExpiry, "indexes": testIndexes, "rollback": testRollback,
+		"one winner": testOneWinner, "no lost update": testNoLostUpdate, "expiry during a transaction": testExpiryDuringTx,
+	} {
+		t.Run(name, func(t *testing.T) {
+			db, err := newStore(t)()
+			must(t, err)
+			defer db.Close()
+			test(t, db)
+		})
+	}
+	t.Run("reopening", func(t *testing.T) { testReopening(t, newStore(t)) })
+}
+
+func testRecords(t *testing.T, db *DB) {
+	expect(t, read(t, db, "a"), "absent")
+	must(t, db.Put(t.Context(), "a", "é\x00", Forever))
+	must(t, db.Put(t.Context(), "b", "", time.Hour))
+	expect(t, read(t, db, "a"), "é\x00")
+	expect(t, read(t, db, "b"), "")
+	expect(t, read(t, db, strings.Repeat("long", 20000)), "absent")
+	must(t, db.Delete(t.Context(), "never there"))
+	for _, want := range []bool{true, false} {
+		all, err := db.HasAll(t.Context(), "a", "b")
+		must(t, err)
+		expect(t, all, want)
+		must(t, db.Delete(t.Context(), "b"))
+	}
+}
+
+func awaitExpiry(t *testing.T, db *DB, key string) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); read(t, db, key) != "absent"; time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("%s never expired", key)
+		}
+	}
+}
+
+func testExpiry(t *testing.T, db *DB) {
+	change(t, db, func(tx *Tx) {
+		tx.Add("index", "brief", 20*time.Millisecond)
+		tx.Add("index", "renewed", 20*time.Millisecond)
+		tx.Add("index", "renewed", time.Hour)
+		tx.Put("kept", "x", 20*time.Millisecond)
+		tx.Put("kept", "y", Forever)
+		tx.Put("instant", "x", time.Nanosecond)
+		tx.Put("brief", "x", 40*time.Millisecond)
+	})
+	awaitExpiry(t, db, "brief")
+	expect(t, read(t, db, "instant"), "absent")
+	expect(t, read(t, db, "kept"), "y")
+	expect(t, members(t, db, "index", 10), "renewed")
+	n, err := db.Count(t.Context(), "index")
+	must(t, err)
+	expect(t, n, 1)
+}
+
+func testIndexes(t *testing.T, db *DB) {
+	change(t, db, func(tx *Tx) {
+		tx.Add("i", "z", time.Hour)
+		tx.Add("i", "c", Forever)
+		tx.Add("i", "b", Forever)
+		tx.Add("i", "a", 2*time.Hour)
+		tx.Add("i:2", "other", time.Hour)
+	})
+	expect(t, members(t, db, "i", 10), "z a b c")
+	expect(t, members(t, db, "i", 2), "z a")
+	change(t, db, func(tx *Tx) {
+		tx.Remove("i", "b")
+		tx.Remove("i", "never there")
+		tx.Add("i", "z", 3*time.Hour)
+	})
+	expect(t, members(t, db, "i", 10), "a z c")
+	expect(t, members(t, db, "none", 10), "")
+}
+
+func testRollback(t *testing.T, db *DB) {
+	refused := errors.New("refused")
+	expect(t, db.Update(t.Context(), func(tx *Tx) error {
+		tx.Put("a", "x", Forever)
+		tx.Add("i", "x", Forever)
+		return refused
+	}), refused)
+	expect(t, read(t, db, "a")+members(t, db, "i", 1), "absent")
+}
+
+func race(n int, f func(i int)) {
+	var group sync.WaitGroup
+	for i := range n {
+		group.Go(func() { f(i) })
+	}
+	group.Wait()
+}
+
+func testOneWinner(t *testing.T, db *DB) {
+	must(t, db.Put(t.Context(), "code", "x", time.Hour))
+	var winners atomic.Int32
+	race(32, func(i int) {
+		var won bool
+		err := db.Update(t.Context(), func(tx *Tx) (err error) {
+			if won, err = tx.Get("code", new(string)); won {
+				tx.Delete("code")
+				tx.Add("winners", fmt.Sprint(i), Forever)
+			}
+			return err
+		})
+		if expect(t, err, nil); won {
+			winners.Add(1)
+		}
+	})
+	expect(t, winners.Load(), 1)
+	expect(t, len(strings.Fields(members(t, db, "winners", 100))), 1)
+}
+
+func testNoLostUpdate(t *testing.T, db *DB) {
+	race(24, func(i int) {
+		expect(t, db.Update(t.Context(), func(tx *Tx) error {
+			var list []int
+			_, err := tx.Get("list", &list)
+			tx.Put("list", append(list, i), Forever)
+			return err
+		}), nil)
+	})
+	var list []int
+	_, err := db.Get(t.Context(), "list", &list)
+	must(t, err)
+	expect(t, len(slices.Compact(slices.Sorted(slices.Values(list)))), 24)
+}
+
+func testExpiryDuringTx(t *testing.T, db *DB) {
+	must(t, db.Put(t.Context(), "code", "x", 100*time.Millisecond))
+	must(t, db.Update(t.Context(), func(tx *Tx) error {
+		found, err := tx.Get("code", new(string))
+		if found {
+			awaitExpiry(t, db, "code")
+			tx.Put("token", "x", Forever)
+		}
+		return err
+	}))
+	expect(t, read(t, db, "token"), "absent")
+}
+
+func testReopening(t *testing.T, open opener) {
+	db, err := open()
+	must(t, err)
+	must(t, db.Put(t.Context(), "a", "kept", time.Hour))
+	must(t, db.Close())
+	if _, err := db.Get(t.Context(), "a", new(string)); !errors.Is(err, ErrUnavailable) {
+		t.Errorf("a closed store gave %v", err)
+	}
+
+	db, err = open()
+	must(t, err)
+	expect(t, read(t, db, "a"), "kept")
+	must(t, db.Put(t.Context(), formatKey, format+1, Forever))
+	must(t, db.Close())
+	if _, err = open(); err == nil || !strings.Contains(err.Error(), "upgrade mcpgate") {
+		t.Errorf("a newer format gave %v", err)
+	}
+}
