@@ -1,0 +1,53 @@
+# Sourced by the other scripts: finds or installs the tools they need, and moves to the project's root.
+# What has to be built is cached outside the checkout, under the hash of the files that pin it.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+cache=${XDG_CACHE_HOME:-$HOME/.cache}/mcpgate
+PATH=$PATH:/usr/sbin:/sbin
+
+pinned() { cat "$@" | git hash-object --stdin | cut -c1-12; }
+
+as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
+
+# need_packages COMMAND:PACKAGE... installs the Debian package of each command that is missing.
+need_packages() {
+  local pair missing=()
+  for pair in "$@"; do
+    command -v "${pair%%:*}" >/dev/null || missing+=("${pair##*:}")
+  done
+  [ ${#missing[@]} -gt 0 ] || return 0
+  if ! command -v apt-get >/dev/null; then
+    echo "Install these, then run this again: ${missing[*]}" >&2
+    exit 1
+  fi
+  as_root apt-get update -qq
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}"
+}
+
+# need_tool NAME puts the Go program pinned in tests/tools/NAME on PATH, unless one of that name is there.
+need_tool() {
+  command -v "$1" >/dev/null && return 0
+  local dir
+  dir=$cache/$1-$(pinned "tests/tools/$1/go.mod" "tests/tools/$1/go.sum")
+  if [ ! -x "$dir/$1" ]; then
+    echo "Building $1, once. This can take several minutes." >&2
+    mkdir -p "$dir"
+    CGO_ENABLED=0 go build -C "tests/tools/$1" -ldflags='-s -w' -o "$dir/$1" "$(sed -n 's/^tool //p' "tests/tools/$1/go.mod")"
+  fi
+  PATH=$dir:$PATH
+}
+
+# need_node installs the npm packages pinned in tests/tools/node, and puts their commands on PATH.
+need_node() {
+  need_packages npm:npm
+  local dir
+  dir=$cache/node-$(pinned tests/tools/node/package-lock.json)
+  if [ ! -e "$dir/installed" ]; then
+    mkdir -p "$dir"
+    cp tests/tools/node/{package.json,package-lock.json,.npmrc} "$dir"
+    (cd "$dir" && npm ci --no-audit --no-fund --loglevel=error && touch installed)
+  fi
+  ln -sfn "$dir/node_modules" tests/tools/node/node_modules
+  PATH=$dir/node_modules/.bin:$PATH:$dir/node_modules/rust-just-linux-x64/bin
+}

@@ -1,0 +1,118 @@
+// Package harness runs real gateways for the black-box tests, and plays the clients and browsers that use them.
+package harness
+
+import (
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+)
+
+// programs are the packages that the tests run.
+var programs = []string{"./cmd/mcpgate", "./auth", "./mcp-fetch", "./tests/internal/echo"}
+
+// suite is the scope of what all tests share.
+var suite = &suiteScope{}
+
+// Main is the TestMain of a package of black-box tests.
+func Main(m *testing.M) {
+	status := m.Run()
+	if !suite.close() {
+		status = 1
+	}
+	os.Exit(status)
+}
+
+// Root returns the project's root folder.
+func Root() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..", "..")
+}
+
+var build = sync.OnceValues(func() (string, error) {
+	// go test caches a result until a file that the test looked at changes, and it cannot see what go build reads.
+	_ = filepath.WalkDir(Root(), func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || (entry.IsDir() && slices.Contains([]string{".git", "logs", "htmlcov", "reports", "dist"}, entry.Name())) {
+			return filepath.SkipDir
+		}
+		_, _ = os.Stat(path)
+		return nil
+	})
+	dir := suite.TempDir()
+	args := []string{"build", "-ldflags=-s -w", "-o", dir + string(filepath.Separator)}
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		args = append(args, "-race")
+	}
+	cmd := exec.Command("go", append(args, programs...)...)
+	cmd.Dir = Root()
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("%w\n%s", err, output)
+	}
+	return dir, nil
+})
+
+// Binary returns the path of one of the project's programs, built with the race detector if the test was.
+func Binary(t Scope, name string) string {
+	dir, err := build()
+	if err != nil {
+		t.Fatalf("building the programs: %v", err)
+	}
+	return filepath.Join(dir, name)
+}
+
+// WriteFile writes a file and the folders above it, and returns its path.
+func WriteFile(t Scope, path, content string) string {
+	Must(t, os.MkdirAll(filepath.Dir(path), 0o755))
+	Must(t, os.WriteFile(path, []byte(content), 0o644))
+	return path
+}
+
+// ReadFile returns a file's content.
+func ReadFile(t Scope, path ...string) string {
+	data, err := os.ReadFile(filepath.Join(path...))
+	Must(t, err)
+	return string(data)
+}
+
+// Must ends the test if err is not nil.
+func Must(t Scope, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatalf("%v", err)
+	}
+}
+
+// Contains fails the test unless text has each of the parts.
+func Contains(t Scope, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Errorf("%q is missing from:\n%.4000s", part, text)
+		}
+	}
+}
+
+// Lacks fails the test if text has any of the parts.
+func Lacks(t Scope, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if strings.Contains(text, part) {
+			t.Errorf("%q should not be in:\n%.4000s", part, text)
+		}
+	}
+}
+
+// Equal fails the test unless got is want.
+func Equal[T comparable](t Scope, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s is %v, want %v", what, got, want)
+	}
+}

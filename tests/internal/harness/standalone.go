@@ -1,0 +1,35 @@
+package harness
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+)
+
+// NoGitHub are the changes to the settings that leave the owner's code as the way to sign in.
+var NoGitHub = Settings{"GITHUB_CLIENT_ID": "", "GITHUB_CLIENT_SECRET": ""}
+
+// StartStandalone runs mcpgate up.
+func StartStandalone(t Scope, settings Settings) *Gateway {
+	t.Helper()
+	address := FreeAddress(t)
+	g := newGateway(t, "http://"+strings.Replace(address, "127.0.0.1", "localhost", 1))
+	g.Network, g.DataDir = NewNetwork(t, Certificates().CAFile, nil), filepath.Join(t.TempDir(), "data")
+	servers := WriteFile(t, filepath.Join(t.TempDir(), "servers.json"), fmt.Sprintf(
+		`{"mcpServers": {%q: {"url": %[3]q}, %[2]q: {"url": %[3]q}}}`, Echo, Other, "http://"+g.startBackend(Echo, "echo")+"/mcp"))
+	g.start = func(settings Settings) *Process {
+		args := []string{Binary(t, "mcpgate"), "up", "--listen", address, "--data", g.DataDir, "--servers", servers}
+		if file := settings[ServersFile]; file != "" {
+			args[len(args)-1] = file
+		}
+		return Command{Args: args, Settings: settings.With(Settings{ServersFile: ""})}.Start(t)
+	}
+	g.Restart(settings)
+	return g
+}
+
+// ServersFile, among the settings of a standalone gateway, names the file to give it as --servers.
+const ServersFile = "--servers"
+
+// OwnerCode returns the sign-in code that a standalone gateway printed.
+func (g *Gateway) OwnerCode(t Scope) string { return g.Auth.Await(t, `(?m)^Sign-in code: (\S+)$`) }

@@ -1,0 +1,126 @@
+package harness
+
+import (
+	"fmt"
+	"maps"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/joho/godotenv"
+)
+
+// DeployedSettings are the required settings that a standalone gateway does without.
+var DeployedSettings = Settings{
+	"BASE_DOMAIN": Domain, "JWT_SECRET": JWTSecret, "REDIS_PASSWORD": RedisPassword,
+	"ACCESS_TOKEN_LIFETIME": "86400", "REFRESH_TOKEN_LIFETIME": "2592000", "SESSION_TIMEOUT": "3600",
+}
+
+// ExtraRoutes, among the settings of a gateway behind Traefik, is a further file of dynamic
+// configuration. In it, the service mcp-echo leads to the echo backend.
+const ExtraRoutes = "extra routes"
+
+// StartTraefik runs Traefik with the files in traefik/, in front of auth, Redis and the backends.
+func StartTraefik(t Scope, settings Settings) *Gateway {
+	t.Helper()
+	g := newGateway(t, "https://auth."+Domain)
+	web, secure, api, public, internal := FreeAddress(t), FreeAddress(t), FreeAddress(t), FreeAddress(t), FreeAddress(t)
+	g.Deployed, g.Internal = true, "http://"+internal
+	g.Network = NewNetwork(t, Certificates().CAFile, map[string]string{"80": web, "443": secure})
+	g.Settings = g.Settings.With(DeployedSettings).With(Settings{
+		"REDIS_URL": g.startRedis(), "TRAEFIK_API_URL": "http://" + api,
+	}).With(settings).With(Settings{ExtraRoutes: ""})
+
+	echo := g.startBackend(Echo, "echo")
+	dynamic := dynamicConfig(t, map[string]string{Fetch: g.startBackend(Fetch, "mcp-fetch"), Echo: echo, Other: echo})
+	if extra := settings[ExtraRoutes]; extra != "" {
+		WriteFile(t, filepath.Join(dynamic, "extra.yml"), extra)
+	}
+	static, err := godotenv.Read(filepath.Join(Root(), "traefik", "traefik.env"))
+	Must(t, err)
+	maps.Copy(static, Settings{
+		"TRAEFIK_ENTRYPOINTS_WEB_ADDRESS": web, "TRAEFIK_ENTRYPOINTS_WEBSECURE_ADDRESS": secure, "TRAEFIK_ENTRYPOINTS_API_ADDRESS": api,
+		"TRAEFIK_PROVIDERS_FILE_DIRECTORY": dynamic, "TRAEFIK_PROVIDERS_FILE_WATCH": "false",
+		"BASE_DOMAIN": Domain, "AUTH_URL": "http://" + public, "AUTH_INTERNAL_URL": g.Internal,
+	})
+	traefik := Command{Args: []string{"traefik"}, Settings: static}.Start(t)
+	g.Backends["traefik"] = traefik
+	t.Cleanup(func() {
+		traefik.Kill() // A graceful stop would wait for the tests' idle connections.
+		if line := credential.FindString(traefik.Output()); line != "" {
+			t.Errorf("Traefik logged a secret: %s", line)
+		}
+	})
+
+	g.start = func(settings Settings) *Process {
+		return Command{
+			Args: []string{Binary(t, "auth")}, Settings: settings.With(Settings{"LISTEN_ADDR": public, "INTERNAL_ADDR": internal}),
+		}.Start(t)
+	}
+	g.Restart(nil)
+	Eventually(t, func() error {
+		if resp, err := g.Try(Request{URL: g.URL(Fetch)}); err != nil || resp.Status != http.StatusUnauthorized {
+			return fmt.Errorf("%s is not guarded yet:\n%s", Fetch, traefik.Output())
+		}
+		return nil
+	})
+	return g
+}
+
+// dynamicConfig copies traefik/dynamic, and adds what Docker labels and ACME supply in a deployment.
+func dynamicConfig(t Scope, backends map[string]string) string {
+	dir := t.TempDir()
+	Must(t, os.CopyFS(dir, os.DirFS(filepath.Join(Root(), "traefik", "dynamic"))))
+	var routers, services strings.Builder
+	for name, address := range backends {
+		middleware := "mcp-auth"
+		fmt.Fprintf(&routers, "    %s: {rule: 'Host(`%[1]s.%s`)', middlewares: [%s], service: %[1]s}\n", name, Domain, middleware)
+		fmt.Fprintf(&services, "    %s: {loadBalancer: {servers: [{url: 'http://%s'}]}}\n", name, address)
+	}
+	WriteFile(t, filepath.Join(dir, "backends.yml"), fmt.Sprintf(
+		"http:\n  routers:\n%s  services:\n%stls:\n  stores:\n    default:\n      defaultCertificate: {certFile: %q, keyFile: %q}\n",
+		&routers, &services, Certificates().CertFile, Certificates().KeyFile))
+	return dir
+}
+
+// RedisCommand returns a Redis that is set up as the deployed one is, and its URL.
+func RedisCommand(t Scope, more ...string) (Command, string) {
+	address := FreeAddress(t)
+	host, port, _ := net.SplitHostPort(address)
+	return Command{Dir: t.TempDir(), Args: append([]string{
+		"redis-server", "--bind", host, "--port", port, "--requirepass", RedisPassword,
+		"--appendonly", "yes", "--appendfsync", "always", "--save", "", "--maxmemory-policy", "noeviction",
+	}, more...)}, "redis://" + address
+}
+
+// StartRedis runs a Redis, and waits until it is ready.
+func StartRedis(t Scope, command Command) *Process {
+	t.Helper()
+	p := command.Start(t)
+	p.Await(t, "Ready to accept connections")
+	return p
+}
+
+func (g *Gateway) startRedis() (url string) {
+	g.redis, url = RedisCommand(g.scope)
+	g.RestartRedis()
+	return url
+}
+
+// RestartRedis starts the gateway's Redis again, with the data it had.
+func (g *Gateway) RestartRedis() { g.Redis = StartRedis(g.scope, g.redis) }
+
+// StoredBytes returns the files of the gateway's store, as a thief would find them.
+func (g *Gateway) StoredBytes(t Scope) string {
+	files := []string{filepath.Join(g.DataDir, "mcpgate.db")}
+	if g.Deployed {
+		files, _ = filepath.Glob(filepath.Join(g.redis.Dir, "appendonlydir", "*"))
+	}
+	var all strings.Builder
+	for _, file := range files {
+		all.WriteString(ReadFile(t, file))
+	}
+	return all.String()
+}

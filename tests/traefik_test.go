@@ -1,0 +1,89 @@
+//go:build full
+
+package tests
+
+import (
+	"net/http"
+	"strings"
+	"syscall"
+	"testing"
+
+	. "mcpgate/tests/internal/harness"
+)
+
+func TestAnOutageOfTheStoreIsNeverA401(t *testing.T) {
+	t.Parallel()
+	g := StartTraefik(t, nil)
+	client := g.Register(t, "none")
+	tokens := client.SignIn("alice", Echo)
+	expectOutage := func() {
+		Until(t, "the outage", func() bool { return g.Use(t, tokens.Access).Status != 200 })
+		for _, resp := range []Response{g.Use(t, tokens.Access), client.Refresh(tokens.Refresh), g.Get(t, g.Issuer+"/health")} {
+			Equal(t, "Retry-After", resp.ExpectError(t, 503, "temporarily_unavailable").Header.Get("Retry-After"), "5")
+		}
+	}
+	expectRecovery := func() {
+		g.AwaitHealth(t)
+		g.Use(t, tokens.Access).Expect(t, 200)
+		tokens = client.Refresh(tokens.Refresh).Tokens(t)
+	}
+	g.Redis.Stop()
+	expectOutage()
+	g.RestartRedis()
+	expectRecovery()
+
+	g.Redis.Signal(syscall.SIGSTOP)
+	expectOutage()
+	g.Redis.Signal(syscall.SIGCONT)
+	expectRecovery()
+
+	g.Auth.Stop()
+	Equal(t, "the status class without auth", g.Use(t, tokens.Access).Status/100, 5)
+}
+
+func TestAServiceIsItsHost(t *testing.T) {
+	t.Parallel()
+	g := StartTraefik(t, nil)
+	token := g.Token(t, "bob", Echo)
+	for host, status := range map[string]int{
+		"mcp-echo.gate.test": 200, "MCP-Echo.Gate.Test:443": 200, "mcp-echo.gate.test.": 200, "mcp-other.gate.test": 401,
+		"auth.gate.test": 403, "gate.test": 403, "a.mcp-echo.gate.test": 403, "mcp-echo.gate.test.evil.example": 403, "mcp-echogate.test": 403, "": 403,
+	} {
+		resp := g.Do(t, Request{URL: g.Internal + "/verify", Token: token, Header: Header{"X-Forwarded-Host": host, "X-Forwarded-Uri": "/mcp"}})
+		Equal(t, host, resp.Status, status)
+	}
+	// Pages and /callback exist on the issuer alone.
+	g.Get(t, g.Base(Echo)+"/callback").Expect(t, 401)
+	g.Do(t, Request{URL: g.Base(Echo) + "/authorize", Form: Form("decision", "approve")}).Expect(t, 405)
+	Equal(t, "http's redirect", g.Get(t, strings.Replace(g.URL(Echo), "https", "http", 1)).Header.Get("Location"), g.URL(Echo))
+}
+
+func TestABackendCanHaveItsOwnPathAndHost(t *testing.T) {
+	t.Parallel()
+	g := StartTraefik(t, Settings{ExtraRoutes: "http: {routers: {python: {rule: 'Host(`python.gate.test`)', service: mcp-echo, " +
+		"middlewares: [mcp-auth, mcp-path-slash, mcp-host-localhost]}}}"})
+	token := g.Token(t, "bob", "python")
+	for _, url := range []string{g.URL("python"), g.URL("python") + "/"} {
+		got := reached(t, g, url, token, nil)
+		Equal(t, "the request", got.Host+got.URI, "localhost/mcp/")
+	}
+}
+
+// Traefik's defaults are 60 s to read a request and 180 s for an idle connection.
+func TestStreamsOutliveTraefiksTimeouts(t *testing.T) {
+	g := StartTraefik(t, nil)
+	token := g.Token(t, "bob", Echo)
+	http1 := *g
+	http1.Network = g.OverHTTP1()
+	streams := []func() string{}
+	for _, via := range []*Gateway{g, &http1} {
+		for _, method := range []string{http.MethodGet, http.MethodPost} {
+			stream := openStream(t, via, method, token, "185s")
+			streams = append(streams, func() string { return nextEvent(t, stream) })
+		}
+	}
+	t.Parallel() // The wait overlaps the other tests.
+	for _, next := range streams {
+		Equal(t, "the event after the silence", next(), "data: second")
+	}
+}
