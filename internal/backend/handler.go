@@ -3,6 +3,7 @@
 package backend
 
 import (
+	"context"
 	"io"
 	"net/http"
 	"net/url"
@@ -11,6 +12,7 @@ import (
 
 	"mcpgate/internal/logging"
 	"mcpgate/internal/netguard"
+	"mcpgate/internal/probe"
 )
 
 // Stateless serves server without sessions, which lets one endpoint speak every protocol version.
@@ -25,12 +27,26 @@ func Stateless(server *mcp.Server, maxBody int64) http.Handler {
 	})
 }
 
+// starter is an endpoint that has to start a server in order to answer a request.
+type starter interface {
+	// Health reports whether the server answers initialize. It may rely on a recent answer.
+	Health(ctx context.Context, initialize []byte) error
+}
+
 // routes puts endpoint at /mcp, beside /health.
-func routes(endpoint http.Handler) http.Handler {
+func routes(endpoint http.Handler, protocol string) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("/mcp", refuseWebPages(endpoint))
 	mux.Handle("/mcp/{$}", refuseWebPages(endpoint))
-	mux.HandleFunc("GET /health", func(w http.ResponseWriter, _ *http.Request) {
+	mux.HandleFunc("GET /health", func(w http.ResponseWriter, r *http.Request) {
+		if s, ok := endpoint.(starter); ok {
+			if err := s.Health(r.Context(), probe.Initialize(protocol)); err != nil {
+				logging.Note(r.Context(), "reason", "unhealthy")
+				logging.Note(r.Context(), "cause", err.Error())
+				http.Error(w, err.Error(), http.StatusServiceUnavailable)
+				return
+			}
+		}
 		w.Header().Set("Content-Type", "application/json")
 		_, _ = io.WriteString(w, `{"status":"ok"}`+"\n")
 	})

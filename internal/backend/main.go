@@ -2,11 +2,15 @@ package backend
 
 import (
 	"context"
+	"errors"
 	"io"
 	"log/slog"
 	"net/http"
+	"os"
+	"strings"
 
 	"mcpgate/internal/logging"
+	"mcpgate/internal/probe"
 	"mcpgate/internal/serve"
 	"mcpgate/internal/settings"
 	"mcpgate/internal/version"
@@ -16,13 +20,23 @@ import (
 type Opener func(*slog.Logger) (http.Handler, error)
 
 // Main is the main function of a backend. configure reads the backend's own settings.
+//
+// With the argument --check-mcp or --check-health, the program checks a running copy of itself
+// instead, since an image with no shell has nothing else that could.
 func Main(program string, configure func(*settings.Reader) Opener) {
 	serve.Main(program, func(ctx context.Context) error {
 		r, err := settings.Load()
 		if err != nil {
 			return err
 		}
-		address, logs, open := r.Address("LISTEN_ADDR", ":3000"), logging.ReadConfig(r), configure(r)
+		address, protocol := r.Address("LISTEN_ADDR", ":3000"), probe.Version(r)
+		switch strings.Join(os.Args[1:], " ") {
+		case "--check-mcp":
+			return errors.Join(r.Err(), probe.MCP(ctx, probe.LocalURL(address)+"/mcp", protocol))
+		case "--check-health":
+			return errors.Join(r.Err(), probe.Health(ctx, address))
+		}
+		logs, open := logging.ReadConfig(r), configure(r)
 		if err := r.Err(); err != nil {
 			return err
 		}
@@ -42,6 +56,6 @@ func Main(program string, configure func(*settings.Reader) Opener) {
 			return err
 		}
 		log.Info("listening", "address", listener.Addr().String(), "version", version.String())
-		return serve.HTTP(ctx, log, listener, routes(endpoint))
+		return serve.HTTP(ctx, log, listener, routes(endpoint, protocol))
 	})
 }

@@ -10,6 +10,7 @@ import (
 	"mcpgate/internal/servers"
 	"mcpgate/internal/service"
 	"mcpgate/internal/settings"
+	"mcpgate/mcp-bridge/bridge"
 	"mcpgate/mcp-fetch/fetch"
 )
 
@@ -32,10 +33,7 @@ func configureServices(r *settings.Reader, serversFile string) (map[string]backe
 		if err := entry.Expand(func(name string) string { return r.String(name, "") }); err != nil {
 			return nil, fmt.Errorf("%s: %w", serversFile, err)
 		}
-		if entry.URL == nil {
-			return nil, fmt.Errorf("%s: server %q has no url", serversFile, entry.Name)
-		}
-		openers[entry.Name] = func(log *slog.Logger) (http.Handler, error) { return newProxy(entry, log), nil }
+		openers[entry.Name] = bridge.For(r, entry)
 	}
 	return openers, nil
 }

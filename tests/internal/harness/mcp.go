@@ -111,6 +111,9 @@ func (s Session) Fail(tool string, arguments Object) string {
 
 func (s Session) call(tool string, arguments Object, wantError bool) string {
 	s.t.Helper()
+	if arguments == nil {
+		arguments = Object{}
+	}
 	result, err := s.CallTool(s.t.Context(), &mcp.CallToolParams{Name: tool, Arguments: arguments})
 	Must(s.t, err)
 	if result.IsError != wantError {

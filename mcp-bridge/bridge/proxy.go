@@ -1,4 +1,4 @@
-package standalone
+package bridge
 
 import (
 	"log/slog"
@@ -47,7 +47,7 @@ func newProxy(server servers.Server, log *slog.Logger) http.Handler {
 	}
 }
 
-// confine removes the headers with which a backend could affect the portal, whose origin it shares.
+// confine removes the headers with which a backend could affect the portal, whose origin it shares when standalone.
 func confine(resp *http.Response) error {
 	for name := range resp.Header {
 		switch name {
