@@ -3,11 +3,15 @@ package main
 
 import (
 	"context"
+	"errors"
+	"os"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
 	"mcpgate/auth/server"
 	"mcpgate/internal/logging"
+	"mcpgate/internal/probe"
 	"mcpgate/internal/serve"
 	"mcpgate/internal/settings"
 	"mcpgate/internal/version"
@@ -21,6 +25,9 @@ func run(ctx context.Context) error {
 		return err
 	}
 	publicAddress, internalAddress := r.Address("LISTEN_ADDR", ":8080"), r.Address("INTERNAL_ADDR", ":8000")
+	if slices.Equal(os.Args[1:], []string{"--check-health"}) {
+		return errors.Join(probe.Health(ctx, publicAddress), probe.Health(ctx, internalAddress))
+	}
 	config, logs := server.DeployedConfig(r), logging.ReadConfig(r)
 	if err := r.Err(); err != nil {
 		return err

@@ -9,6 +9,7 @@ import (
 
 	"github.com/gorilla/mux"
 
+	"mcpgate/auth/internal/catalog"
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/pages"
 	"mcpgate/auth/internal/site"
@@ -59,7 +60,17 @@ func (s *Server) Internal() http.Handler {
 	router := http.NewServeMux()
 	router.Handle("/verify", s.gate)
 	router.Handle("/health", oauth.Endpoint(s.health))
+	router.Handle("GET /services", oauth.Endpoint(s.services))
 	return router
+}
+
+// services tells mcpgate doctor what the edge knows.
+func (s *Server) services(w http.ResponseWriter, r *http.Request) error {
+	services, err := s.config.catalog.Services(r.Context())
+	if err != nil {
+		return err
+	}
+	return oauth.WriteJSON(w, http.StatusOK, map[string]any{"items": append([]catalog.Service{}, services...)})
 }
 
 func (s *Server) health(w http.ResponseWriter, r *http.Request) error {

@@ -23,6 +23,6 @@ func rootCommand() *cobra.Command {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.AddCommand(upCommand())
+	root.AddCommand(upCommand(), initCommand(), addCommand(), doctorCommand(), stackCommand())
 	return root
 }

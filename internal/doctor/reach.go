@@ -1,0 +1,64 @@
+package doctor
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"time"
+
+	"mcpgate/internal/netguard"
+)
+
+// reach checks, once for each origin, that a hosted client could connect to it.
+func (e *exam) reach(u *url.URL) bool {
+	reached, known := e.reached[origin(u)]
+	if !known {
+		reached = e.dns(u) && e.connect(u)
+		e.reached[origin(u)] = reached
+	}
+	return reached
+}
+
+func (e *exam) dns(u *url.URL) bool {
+	const check = "dns"
+	host := u.Hostname()
+	if netguard.IsLoopbackHost(host) {
+		return e.note(Warning, check, host, "Only clients on this machine can connect.", "For Claude.ai or ChatGPT, put a tunnel in front and set PUBLIC_URL.")
+	}
+	addresses, err := e.Lookup(e.ctx, "ip", host)
+	ipv4 := slices.DeleteFunc(addresses, func(a netip.Addr) bool { return !a.Unmap().Is4() })
+	record := "Create an A record for " + host + " with this server's public IPv4 address."
+	switch {
+	case err != nil:
+		return e.fail(check, host, "The name does not resolve.", record)
+	case len(ipv4) == 0:
+		return e.fail(check, host, "The name has only IPv6 addresses, and Claude.ai needs IPv4.", record)
+	case u.Scheme != "https" || (u.Port() != "" && u.Port() != "443"):
+		return e.fail(check, host, "Claude.ai connects only over https, on port 443.", "Serve the gateway there, and use a URL without a port.")
+	case netguard.Guard{}.Check(ipv4[0]) != nil:
+		// Some networks give themselves other answers than they give the world, so this is no proof.
+		return e.note(Warning, check, host, fmt.Sprintf("From here it resolves to %s, which hosted clients cannot reach.", ipv4[0].Unmap()), record)
+	}
+	return e.pass(check, host)
+}
+
+func (e *exam) connect(u *url.URL) bool {
+	const renewal = "Traefik gets certificates over port 80: open it, and look for ACME errors in logs/traefik/traefik.log."
+	a, err := e.ask(http.MethodHead, origin(u)+"/.well-known/oauth-authorization-server", "")
+	if invalid, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return e.fail("certificate", u.Host, "Clients will not trust it: "+invalid.Err.Error(), renewal)
+	}
+	switch {
+	case err != nil:
+		return e.fail("connection", u.Host, "No answer: "+err.Error(), "Start the gateway, and open its port in the firewall.")
+	case a.TLS == nil:
+		return e.pass("connection", u.Host)
+	case time.Until(a.TLS.PeerCertificates[0].NotAfter) < 48*time.Hour:
+		return e.note(Warning, "certificate", u.Host, "It expires within two days.", renewal)
+	}
+	return e.pass("certificate", u.Host)
+}

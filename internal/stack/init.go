@@ -1,0 +1,112 @@
+package stack
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"golang.org/x/term"
+
+	"mcpgate/internal/atomicfile"
+	"mcpgate/internal/probe"
+	"mcpgate/internal/settings"
+)
+
+// Answers are what Init needs to know. It asks for those that are empty.
+type Answers struct {
+	Domain, Email, ClientID, ClientSecret, Admins string
+	Users                                         string
+}
+
+// Init writes a new .env.
+func Init(a Answers, in io.Reader, out io.Writer) error {
+	if _, err := os.Lstat(settings.File); err == nil {
+		return errors.New(".env already exists, and its secrets open the stored data: edit it, or move it away first")
+	}
+	ask := asker{in, bufio.NewScanner(in), out}
+	if err := ask.fill(&a.Domain, "--domain", "Your domain (services become NAME.your-domain)", false); err != nil {
+		return err
+	}
+	domain, err := settings.ParseDomain(a.Domain)
+	if err != nil {
+		return fmt.Errorf("the domain %w", err)
+	}
+	fmt.Fprintf(out, `
+Create these DNS records, pointing at this server's public IPv4 address:
+
+  A  auth.%[1]s
+  A  *.%[1]s      (or one for each service, such as mcp-fetch.%[1]s)
+
+Create a GitHub OAuth app at https://github.com/settings/applications/new:
+
+  Application name            mcpgate
+  Homepage URL                https://auth.%[1]s
+  Authorization callback URL  https://auth.%[1]s/callback
+  Enable Device Flow          off
+
+`, domain)
+	if err := ask.fill(&a.ClientID, "--github-client-id", "The app's client ID", false); err != nil {
+		return err
+	}
+	if err := ask.fill(&a.ClientSecret, "--github-client-secret", "A client secret of the app", true); err != nil {
+		return err
+	}
+	if a.Users == "" {
+		if err := ask.fill(&a.Admins, "--admins", "Your GitHub login (you will be the admin)", false); err != nil {
+			return err
+		}
+	}
+	if err := ask.fill(&a.Email, "--email", "Your email address, for Let's Encrypt", false); err != nil {
+		return err
+	}
+	if err := a.write(domain); err != nil {
+		return err
+	}
+	fmt.Fprintln(out, "Wrote .env. Back it up: the stored data cannot be read without it.\nOpen ports 80 and 443, then run: just up")
+	return nil
+}
+
+func (a Answers) write(domain string) error {
+	values, text := map[string]string{}, "# mcpgate's settings. .env.example lists the rest.\n"
+	for _, setting := range [][2]string{
+		{"BASE_DOMAIN", domain}, {"ACME_EMAIL", a.Email}, {"GITHUB_CLIENT_ID", a.ClientID}, {"GITHUB_CLIENT_SECRET", a.ClientSecret},
+		{"ADMIN_GITHUB_USERS", a.Admins}, {"ALLOWED_GITHUB_USERS", a.Users}, {"JWT_SECRET", newSecret()}, {"REDIS_PASSWORD", newSecret()},
+		{"ACCESS_TOKEN_LIFETIME", "86400"}, {"REFRESH_TOKEN_LIFETIME", "2592000"}, {"SESSION_TIMEOUT", "3600"},
+		{"MCP_PROTOCOL_VERSION", probe.DefaultVersion},
+	} {
+		name, value := setting[0], strings.TrimSpace(setting[1])
+		values[name], text = value, text+settings.Line(name, value)+"\n"
+	}
+	if err := CheckSettings(settings.From(values)); err != nil {
+		return err
+	}
+	return atomicfile.Create(settings.File, []byte(text), 0o600)
+}
+
+type asker struct {
+	in    io.Reader
+	lines *bufio.Scanner
+	out   io.Writer
+}
+
+func (a asker) fill(answer *string, flag, question string, secret bool) error {
+	for *answer == "" {
+		fmt.Fprintf(a.out, "%s: ", question)
+		if f, ok := a.in.(*os.File); ok && secret && term.IsTerminal(int(f.Fd())) {
+			typed, err := term.ReadPassword(int(f.Fd()))
+			if fmt.Fprintln(a.out); err != nil {
+				return err
+			}
+			*answer = string(typed)
+			continue
+		}
+		if !a.lines.Scan() {
+			return fmt.Errorf("no answer was given: pass %s", flag)
+		}
+		*answer = strings.TrimSpace(a.lines.Text())
+	}
+	return nil
+}

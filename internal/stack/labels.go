@@ -1,0 +1,111 @@
+package stack
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"mcpgate/internal/service"
+)
+
+// supportPriority is the lowest of auth's routers in traefik/dynamic/routers.yml.
+const supportPriority = 1_000_000
+
+// checkLabels checks what a service tells Traefik. taken records which service has each router's name.
+func (p project) checkLabels(name, domain string, taken map[string]string) (problems []string) {
+	labels, routers := map[string]string{}, map[string]map[string]string{}
+	for _, key := range slices.Sorted(maps.Keys(p.Services[name].Labels)) {
+		value, key := p.Services[name].Labels[key], strings.ToLower(key) // Traefik ignores a label's case.
+		labels[key] = value
+		if rest, ok := strings.CutPrefix(key, "traefik.http.routers."); ok {
+			router, option, _ := strings.Cut(rest, ".")
+			if routers[router] == nil {
+				routers[router] = map[string]string{}
+			}
+			routers[router][option] = value
+		}
+		if strings.HasPrefix(key, "traefik.tcp.") || strings.HasPrefix(key, "traefik.udp.") {
+			problems = append(problems, fmt.Sprintf("has the label %s, but only HTTP routes can be behind the sign-in. Remove it.", key))
+		}
+		if strings.HasPrefix(key, "traefik.http.middlewares."+service.Middleware+".") || strings.HasPrefix(key, "traefik.http.middlewares."+service.BodyMiddleware+".") {
+			problems = append(problems, fmt.Sprintf("redefines the gateway's middleware with the label %s. Remove it.", key))
+		}
+	}
+	enabled, _ := strconv.ParseBool(labels["traefik.enable"])
+	want := fmt.Sprintf("Host(`%s.${BASE_DOMAIN}`)", name)
+	switch network := cmp.Or(labels["traefik.docker.network"], "public"); {
+	case !enabled && len(routers) == 0:
+		return problems // A helper, such as a database.
+	case !enabled:
+		problems = append(problems, `has a router that Traefik would ignore. Add the label traefik.enable: "true".`)
+	case len(routers) == 0:
+		problems = append(problems, fmt.Sprintf(
+			"has no router, so Traefik would make one without authentication. Add the labels traefik.http.routers.%s.rule: %s and .middlewares: mcp-auth@docker.", name, want))
+	case !service.IsLabel(name):
+		problems = append(problems, "has a name that cannot be a host. Rename it, in lower-case letters, digits and hyphens.")
+	case !p.reachable(name, network):
+		problems = append(problems, fmt.Sprintf("does not share the network %s with Traefik. Add networks: [public].", network))
+	}
+	for _, router := range slices.Sorted(maps.Keys(routers)) {
+		if other := taken[router]; other != "" {
+			problems = append(problems, fmt.Sprintf("has a router %s, as does %s. Rename it.", router, other))
+		}
+		taken[router] = name
+		for _, problem := range checkRouter(routers[router], name+"."+domain, want) {
+			problems = append(problems, fmt.Sprintf("has a router, traefik.http.routers.%s, %s", router, problem))
+		}
+	}
+	return problems
+}
+
+func checkRouter(options map[string]string, host, want string) (problems []string) {
+	if !service.Guarded(strings.Split(options["middlewares"], ",")) {
+		problems = append(problems, "without authentication. Set its middlewares to mcp-auth@docker.")
+	}
+	if !onlyForHost(options["rule"], host) {
+		problems = append(problems, fmt.Sprintf("that is not for its own single host. Set its rule to %s, adding any conditions with &&.", want))
+	}
+	if priority, _ := strconv.ParseInt(options["priority"], 10, 64); priority >= supportPriority {
+		problems = append(problems, "that would take the OAuth paths from auth. Set its priority to 100.")
+	}
+	if entryPoints := strings.TrimSpace(options["entrypoints"]); entryPoints != "" && entryPoints != "websecure" {
+		problems = append(problems, "on another entry point than websecure. Remove its entrypoints.")
+	}
+	if resolver := options["tls.certresolver"]; resolver != "letsencrypt" && (resolver != "" || options["tls"] != "") {
+		problems = append(problems, "that would get no certificate. Remove its tls labels, or set its tls.certresolver to letsencrypt.")
+	}
+	return problems
+}
+
+// onlyForHost reports whether a rule can match no host but the given one: it must be that host's matcher, joined to anything else by &&.
+func onlyForHost(rule, host string) bool {
+	var terms []string
+	var quote rune
+	depth, start := 0, 0
+	for i, c := range rule {
+		switch {
+		case quote == '"' && c == '\\':
+			return false
+		case quote != 0:
+			if c == quote {
+				quote = 0
+			}
+		case c == '`' || c == '"':
+			quote = c
+		case c == '(':
+			depth++
+		case c == ')':
+			depth--
+		case depth == 0 && c == '|':
+			return false
+		case depth == 0 && c == '&':
+			terms, start = append(terms, rule[start:i]), i+1
+		}
+	}
+	return slices.ContainsFunc(append(terms, rule[start:]), func(term string) bool {
+		return strings.EqualFold(strings.NewReplacer(" ", "", "\n", "", `"`, "`").Replace(term), "Host(`"+host+"`)")
+	})
+}

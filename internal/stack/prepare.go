@@ -1,0 +1,39 @@
+package stack
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+
+	"mcpgate/internal/atomicfile"
+)
+
+// serviceUser is the user and group of the images.
+const serviceUser = 65532
+
+// Prepare runs as root before the stack starts. It gives each log folder to the user that writes
+// to it, and copies this program to probeDir.
+func Prepare(logDir, probeDir string) error {
+	for name, owner := range map[string]int{"traefik": 0, "auth": serviceUser, "mcp-fetch": serviceUser, "mcp-notes": serviceUser} {
+		dir := filepath.Join(logDir, name)
+		if err := os.MkdirAll(dir, 0o755); err != nil {
+			return err
+		}
+		if err := os.Lchown(dir, owner, owner); err != nil {
+			return err
+		}
+	}
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	program, err := os.ReadFile(self)
+	if err != nil {
+		return err
+	}
+	probe := filepath.Join(probeDir, "mcpgate")
+	if old, err := os.ReadFile(probe); err == nil && bytes.Equal(old, program) {
+		return nil
+	}
+	return atomicfile.Replace(probe, program, 0o755)
+}
