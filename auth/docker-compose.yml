@@ -1,0 +1,51 @@
+services:
+  auth:
+    extends: {file: ../compose.base.yml, service: confined}
+    build: {context: .., dockerfile: auth/Dockerfile, args: [GO_IMAGE]}
+    env_file: [{path: ../.env, required: false}]
+    environment:
+      BASE_DOMAIN: ${BASE_DOMAIN:?run just init, or set it in .env}
+      GITHUB_CLIENT_ID:
+      GITHUB_CLIENT_SECRET:
+      JWT_SECRET:
+      REDIS_PASSWORD:
+      ACCESS_TOKEN_LIFETIME:
+      REFRESH_TOKEN_LIFETIME:
+      SESSION_TIMEOUT:
+      ALLOWED_GITHUB_USERS:
+      LISTEN_ADDR: :8080
+      INTERNAL_ADDR: :8000
+      LOG_DIR: /logs
+    volumes: ["../logs/auth:/logs"]
+    networks: [auth, store]
+    depends_on:
+      prepare: {condition: service_completed_successfully}
+      redis: {condition: service_healthy}
+
+  redis:
+    extends: {file: ../compose.base.yml, service: confined}
+    image: ${REDIS_IMAGE:-redis:7-alpine}
+    user: redis
+    environment:
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?run just init, or set it in .env}
+    # Every write is synced before it is acknowledged: a lost rotation would sign its client out.
+    command:
+      - sh
+      - -c
+      - exec redis-server --requirepass "$$REDISCLI_AUTH" --dir /data --appendonly yes --appendfsync always --save "" --maxmemory-policy noeviction
+    volumes: ["redis:/data"]
+    networks: [store]
+    healthcheck:
+      test: [CMD-SHELL, redis-cli set health ok ex 60 | grep -q OK]
+      interval: 5s
+      timeout: 5s
+      start_period: 60s
+
+networks:
+  # Traefik and auth. auth reaches GitHub through it.
+  auth: {name: mcpgate-auth}
+  # auth and Redis.
+  store: {name: mcpgate-store, internal: true}
+
+volumes:
+  redis:

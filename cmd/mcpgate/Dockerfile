@@ -1,0 +1,14 @@
+ARG GO_IMAGE=golang:1.26-alpine
+FROM ${GO_IMAGE} AS build
+WORKDIR /src
+COPY go.mod go.sum ./
+RUN go mod download
+COPY . .
+ARG BUILD_FLAGS=
+RUN CGO_ENABLED=0 go build -trimpath -ldflags="-s -w" ${BUILD_FLAGS} -o /out/mcpgate ./cmd/mcpgate
+
+FROM scratch
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+COPY --from=build /out/mcpgate /mcpgate
+USER 65532:65532
+ENTRYPOINT ["/mcpgate"]

@@ -1,0 +1,30 @@
+# What the services extend.
+services:
+  confined:
+    restart: unless-stopped
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    logging:
+      driver: json-file
+      options: {max-size: 20m, max-file: "5"}
+
+  # A stdio server behind mcp-bridge. Its home is a volume, where npx and uvx keep what they download.
+  bridged:
+    extends: confined
+    build:
+      context: .
+      dockerfile: mcp-bridge/Dockerfile
+      args: [GO_IMAGE, NODE_IMAGE, PYTHON_IMAGE]
+    init: true
+    working_dir: /home/mcp
+    volumes: [/home/mcp]
+    tmpfs: [/tmp]
+    environment:
+      HOME: /home/mcp
+      SESSION_TIMEOUT: ${SESSION_TIMEOUT}
+      MCP_PROTOCOL_VERSION: ${MCP_PROTOCOL_VERSION}
+    healthcheck:
+      test: [CMD, /mcp-bridge, --check-health]
+      interval: 10s
+      timeout: 3m # The first start downloads the server.

@@ -1,0 +1,6 @@
+# The bundled services. `just up` adds every other mcp-*/docker-compose.yml.
+name: mcpgate
+include:
+  - traefik/docker-compose.yml
+  - auth/docker-compose.yml
+  - mcp-fetch/docker-compose.yml

@@ -1,0 +1,88 @@
+set dotenv-load := true
+set positional-arguments := true
+
+# List the recipes
+help:
+    @{{ just_executable() }} --list --unsorted
+
+# Ask a few questions and write .env
+init *flags:
+    @scripts/mcpgate init "$@"
+
+# Check the configuration, start everything, and check that each service answers from outside
+up: check network-create
+    scripts/compose up --detach --build --wait --remove-orphans
+    @scripts/mcpgate doctor --wait 90s
+
+# Refuse settings that are wrong, and any backend that would not be behind the sign-in
+check:
+    #!/usr/bin/env bash
+    set -euo pipefail
+    merged=$(scripts/compose config --format json)
+    scripts/mcpgate stack check <<<"$merged"
+
+# Stop everything; clients, tokens, notes and certificates are kept
+down:
+    scripts/compose down --remove-orphans
+
+# Follow the logs of some services, or of all
+logs *services:
+    scripts/compose logs --follow --tail 100 "$@"
+
+# Rebuild and restart one service
+rebuild service: check
+    scripts/compose up --detach --build --wait --no-deps --force-recreate "$1"
+
+# Rebuild and restart auth
+rebuild-auth: (rebuild "auth")
+
+# Rebuild and restart mcp-fetch
+rebuild-mcp-fetch: (rebuild "mcp-fetch")
+
+# Create the network that dropped-in services join
+network-create:
+    @docker network inspect public >/dev/null 2>&1 || docker network create --label com.docker.compose.project=mcpgate --label com.docker.compose.network=public public
+
+# Write the compose file of a new service: just add time -- uvx mcp-server-time
+add *args:
+    @scripts/mcpgate add "$@"
+
+# Find out why a client cannot connect
+doctor *args:
+    @scripts/mcpgate doctor "$@"
+
+# Put a new JWT_SECRET in .env, keeping the old one as JWT_SECRET_PREVIOUS
+generate-jwt-secret:
+    @scripts/mcpgate stack new-secret
+
+# Count sign-ins and refusals by reason, into reports/
+analyze-oauth-logs:
+    @scripts/mcpgate stack report
+
+# Run the tests that need only Go
+test:
+    go test -race ./...
+
+# Run the tests that need Redis, Traefik, Node or Chromium
+test-full *args:
+    scripts/test-full "$@"
+
+# Run the tests against the deployment, on a private Docker engine
+test-compose *args:
+    scripts/test-compose "$@"
+
+# Run the tests of signing in, in both arrangements
+test-oauth-flow:
+    scripts/test-full -run 'SignsIn|Consent|Flow|Code|Refresh|Regist|Revoc|Introspect|Metadata|Profile|Device' ./tests
+
+# Run the tests of the MCP protocol, in both arrangements
+test-mcp-protocol:
+    scripts/test-full -run 'SDK|Bridge|Conformance|Events|ClientOf|Unchanged|Session' ./tests
+
+# Run the black-box suite against instrumented containers, and write htmlcov/
+test-sidecar-coverage:
+    scripts/test-compose --coverage
+
+# Type-check and lint
+lint:
+    scripts/lint

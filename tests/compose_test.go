@@ -1,0 +1,123 @@
+//go:build compose
+
+package tests
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	. "mcpgate/tests/internal/harness"
+)
+
+// These tests disturb the one gateway, so none of them is parallel: they all end before the others begin.
+
+func deployment() (*Gateway, Deployment) {
+	g := Arrangements[0].Gateway()
+	return g, Deployed
+}
+
+func TestContainersAreConfinedAndHealthy(t *testing.T) {
+	g, d := deployment()
+	for service, user := range map[string]string{"auth": "65532:65532", "mcp-fetch": "65532:65532", "redis": "redis", "traefik": "root"} {
+		Equal(t, service, d.Inspect(t, service, "{{or .Config.User `root`}} {{.HostConfig.ReadonlyRootfs}} {{.HostConfig.CapDrop}} {{.State.Health.Status}}"),
+			user+" true [ALL] healthy")
+	}
+	Equal(t, "the added image", d.Inspect(t, Echo, "{{.State.Health.Status}}"), "healthy")
+	Equal(t, "Redis's settings", strings.Join(strings.Fields(d.Do(t, "docker", "exec", "mcpgate-redis-1", "sh", "-c",
+		"redis-cli config get appendonly; redis-cli config get maxmemory-policy; REDISCLI_AUTH= ; unset REDISCLI_AUTH; redis-cli ping")), " "),
+		"appendonly yes maxmemory-policy noeviction NOAUTH Authentication required.")
+	Equal(t, "http's redirect", g.Get(t, "http://mcp-fetch."+Domain+"/mcp").Header.Get("Location"), g.URL(Fetch))
+	g.Get(t, g.Issuer+"/dashboard/").Expect(t, 404)
+
+	g.Use(t, g.Token(t, "alice", Echo)).Expect(t, 200)
+	accessLog := d.Do(t, "docker", "logs", "mcpgate-traefik-1")
+	Contains(t, accessLog, `"RequestPath":"/callback"`)
+	Lacks(t, accessLog, "code=", "state=", "eyJ", "mcpg_")
+	Contains(t, ReadFile(t, d.Dir, "logs/mcp-fetch/mcp-fetch.log"), `"msg":"listening"`)
+	Lacks(t, ReadFile(t, d.Dir, "logs/traefik/traefik.log"), `"level":"fatal"`)
+
+	Contains(t, d.Do(t, "just", "analyze-oauth-logs"), "| `alice` |", "| `no_token` |", "Wrote reports/")
+}
+
+func TestADroppedInBackendCannotReachTheGatewaysInsides(t *testing.T) {
+	_, d := deployment()
+	connects := func(from, host, port string) bool {
+		return strings.Contains(d.Do(t, "docker", "run", "--rm", "--network", from, "test/echo", "sh", "-c",
+			fmt.Sprintf("nc -w 1 %s %s -e busybox true && busybox echo connected; busybox true", host, port)), "connected")
+	}
+	for _, target := range []struct{ service, port, network string }{
+		{"auth", "8000", "mcpgate-auth"}, {"redis", "6379", "mcpgate-store"}, {"traefik", "8081", "mcpgate-auth"}, {"mcp-fetch", "3000", "mcpgate-fetch"},
+	} {
+		own := d.Inspect(t, target.service, fmt.Sprintf(`{{(index .NetworkSettings.Networks %q).IPAddress}}`, target.network))
+		Equal(t, target.service+" from its own network", connects(target.network, own, target.port), true)
+		for address := range strings.FieldsSeq(d.Inspect(t, target.service, "{{range .NetworkSettings.Networks}}{{.IPAddress}} {{end}}")) {
+			Equal(t, target.service+" at "+address+" from public", connects("public", address, target.port), false)
+		}
+	}
+}
+
+func TestDroppingInAServiceWhileTheStackRuns(t *testing.T) {
+	g, d := deployment()
+	startTimes := func() string {
+		return d.Inspect(t, "auth", "{{.State.StartedAt}}") + d.Inspect(t, "traefik", "{{.State.StartedAt}}")
+	}
+	before := startTimes()
+
+	open := WriteFile(t, filepath.Join(d.Dir, "mcp-open", "docker-compose.yml"), strings.NewReplacer(
+		"other", "open", "      - traefik.http.routers.other.middlewares=mcp-auth@docker\n", "", "    networks:", "    ports: [\"9000:9000\"]\n    networks:",
+	).Replace(ReadFile(t, d.Dir, Other, "docker-compose.yml")))
+	Contains(t, d.Run(t, "just", "up").Expect(t, 1).Stderr(), "mcp-open/docker-compose.yml: mcp-open publishes a port", "without authentication", "mcp-auth@docker")
+	Lacks(t, d.Do(t, "docker", "ps", "--all"), "mcp-open")
+	Must(t, os.RemoveAll(filepath.Dir(open)))
+
+	const awkward = `it's "$5" \ #1`
+	d.Do(t, "just", "add", "everything", "--env", "GREETING="+awkward, "--", "node", "/node_modules/@modelcontextprotocol/server-everything/dist/index.js")
+	Contains(t, d.Do(t, "just", "up"), "ok       backend            "+g.URL("mcp-everything"))
+	Equal(t, "when auth and Traefik started", startTimes(), before)
+
+	session := g.Connect(t, "mcp-everything", g.Token(t, "bob", "mcp-everything"))
+	Contains(t, session.Call("echo", Object{"message": "dropped in"}), "dropped in")
+	environment := FromJSON[map[string]string](t, session.Call("get-env", nil))
+	Equal(t, "GREETING", environment["GREETING"], awkward)
+	Lacks(t, ToJSON(environment), "JWT_SECRET", "REDIS", "GITHUB")
+}
+
+func TestStoppedContainersGive503(t *testing.T) {
+	g, d := deployment()
+	token := g.Token(t, "bob", Echo)
+	d.Do(t, "docker", "stop", "mcpgate-redis-1", "mcpgate-mcp-other-1")
+	Until(t, "auth being unhealthy", func() bool { return d.Inspect(t, "auth", "{{.State.Health.Status}}") == "unhealthy" })
+	g.Use(t, token).ExpectError(t, 503, "temporarily_unavailable")
+	g.Get(t, g.Issuer+"/health").Expect(t, 503)
+	Contains(t, d.Run(t, "just", "doctor").Expect(t, 1).Stdout(), "failed   store", "failed   backend            "+g.URL(Other))
+	Contains(t, ReadFile(t, d.Dir, "logs/auth/error.log"), "store_unavailable")
+
+	d.Do(t, "docker", "start", "mcpgate-redis-1", "mcpgate-mcp-other-1")
+	g.AwaitHealth(t)
+	g.Use(t, token).Expect(t, 200)
+}
+
+func TestEverythingSurvivesDownAndUp(t *testing.T) {
+	g, d := deployment()
+	certificate := func() string {
+		g.Transport.CloseIdleConnections()
+		resp, err := g.Open(Request{URL: g.Issuer + "/health"})
+		Must(t, err)
+		defer resp.Body.Close()
+		return resp.TLS.PeerCertificates[0].SerialNumber.String()
+	}
+	client := g.Register(t, "client_secret_post")
+	tokens, serial := client.SignIn("alice", Echo), certificate()
+
+	d.Do(t, "just", "down")
+	Equal(t, "containers left", d.Do(t, "docker", "ps", "--all", "--quiet"), "")
+	d.Do(t, "just", "generate-jwt-secret")
+	d.Do(t, "just", "up")
+
+	Equal(t, "the certificate", certificate(), serial)
+	g.Use(t, tokens.Access).Expect(t, 200)
+	client.Refresh(tokens.Refresh).Tokens(t)
+}

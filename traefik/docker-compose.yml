@@ -1,0 +1,65 @@
+services:
+  traefik:
+    extends: {file: ../compose.base.yml, service: confined}
+    image: ${TRAEFIK_IMAGE:-traefik:v3.7.13}
+    # It runs as root to read the Docker socket, but with this one capability.
+    cap_add: [NET_BIND_SERVICE]
+    # It is on every network, and must not be a way from one to another.
+    sysctls: {net.ipv4.ip_forward: 0}
+    ports: ["80:80", "443:443"]
+    env_file: traefik.env
+    environment:
+      BASE_DOMAIN: ${BASE_DOMAIN:?run just init, or set it in .env}
+      TRAEFIK_PROVIDERS_DOCKER_EXPOSEDBYDEFAULT: "false"
+      TRAEFIK_PROVIDERS_DOCKER_ALLOWEMPTYSERVICES: "true"
+      TRAEFIK_PROVIDERS_DOCKER_NETWORK: public
+      TRAEFIK_ENTRYPOINTS_WEBSECURE_HTTP_TLS_CERTRESOLVER: letsencrypt
+      TRAEFIK_CERTIFICATESRESOLVERS_LETSENCRYPT_ACME_EMAIL: ${ACME_EMAIL:?run just init, or set it in .env}
+      TRAEFIK_CERTIFICATESRESOLVERS_LETSENCRYPT_ACME_CASERVER: ${ACME_CA_SERVER:-https://acme-v02.api.letsencrypt.org/directory}
+      TRAEFIK_CERTIFICATESRESOLVERS_LETSENCRYPT_ACME_STORAGE: /certificates/acme.json
+      TRAEFIK_CERTIFICATESRESOLVERS_LETSENCRYPT_ACME_HTTPCHALLENGE_ENTRYPOINT: web
+      # Traefik rotates this log itself. It cannot rotate its access log, which goes to Docker's.
+      TRAEFIK_LOG_FILEPATH: /logs/traefik.log
+      TRAEFIK_LOG_MAXSIZE: "20"
+      TRAEFIK_LOG_MAXBACKUPS: "5"
+    volumes:
+      - ${DOCKER_SOCKET:-/var/run/docker.sock}:/var/run/docker.sock:ro
+      - ./dynamic:/etc/traefik/dynamic:ro
+      - ../logs/traefik:/logs
+      - certificates:/certificates
+    networks:
+      public:
+      fetch:
+      auth: {aliases: [traefik-api]}
+    labels:
+      traefik.enable: "true"
+      traefik.http.middlewares.mcp-auth.chain.middlewares: mcp-auth@file
+      # A container with no router of its own is given one, without authentication. This one matches nothing.
+      traefik.http.routers.traefik.rule: Path(`/`) && !Path(`/`)
+      traefik.http.routers.traefik.entrypoints: api
+      traefik.http.services.traefik.loadbalancer.server.port: "1"
+    healthcheck:
+      test: [CMD, traefik, healthcheck]
+      interval: 5s
+      timeout: 10s
+      start_period: 30s
+    depends_on:
+      prepare: {condition: service_completed_successfully}
+
+  # Docker makes missing folders as root. This hands the log folders to the services' user, and
+  # puts the command where dropped-in images can use it as their health check.
+  prepare:
+    extends: {file: ../compose.base.yml, service: confined}
+    build: {context: .., dockerfile: cmd/mcpgate/Dockerfile, args: [GO_IMAGE]}
+    command: [stack, prepare, /logs, /probe]
+    restart: "no"
+    user: "0:0"
+    cap_add: [CHOWN, DAC_OVERRIDE]
+    network_mode: none
+    volumes: ["../logs:/logs", "../logs/.probe:/probe"]
+
+networks:
+  public: {name: public}
+
+volumes:
+  certificates:
