@@ -1,0 +1,123 @@
+package fetch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+	"golang.org/x/sync/semaphore"
+
+	"mcpgate/internal/netguard"
+)
+
+const (
+	maxURLLength = 8192
+	maxRedirects = 10
+	maxBody      = 10 << 20 // After decompression.
+)
+
+// numericHost matches the hosts that browsers read as an IPv4 address, such as 2130706433 and 0x7f.1.
+var numericHost = regexp.MustCompile(`(?i)(^|\.)(\d+|0x[0-9a-f]*)\.?$`)
+
+type fetcher struct {
+	transport http.RoundTripper
+	userAgent string
+	timeout   time.Duration
+	robots    *otter.Cache[string, string] // Nil if robots.txt is ignored.
+	slots     *semaphore.Weighted
+}
+
+func (f *fetcher) fetch(ctx context.Context, address string) (document, error) {
+	u, err := url.Parse(strings.TrimSpace(address))
+	if err != nil {
+		return document{}, errors.New("url is not a valid URL: give one such as https://example.com/page")
+	}
+	resp, err := f.get(ctx, u, f.checkRobots)
+	if err != nil {
+		return document{}, f.explain(ctx, err)
+	}
+	defer resp.Body.Close()
+	if resp.StatusCode >= http.StatusMultipleChoices {
+		return document{}, fmt.Errorf("%s answered with status %d %s", resp.Request.URL.Host, resp.StatusCode, http.StatusText(resp.StatusCode))
+	}
+	if encoding := resp.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
+		return document{}, fmt.Errorf("the response has the encoding %.20q, though only gzip was offered", encoding)
+	}
+	tooLarge := fmt.Errorf("the response is larger than the limit of %d MiB", maxBody>>20)
+	if resp.ContentLength > maxBody {
+		return document{}, tooLarge
+	}
+	body, err := io.ReadAll(io.LimitReader(resp.Body, maxBody+1))
+	if err != nil {
+		return document{}, f.explain(ctx, err)
+	}
+	if len(body) > maxBody {
+		return document{}, tooLarge
+	}
+	return newDocument(resp.Request.URL, resp.Header.Get("Content-Type"), body), nil
+}
+
+// get follows redirects. allow has a say on the URL and on each one that it leads to.
+func (f *fetcher) get(ctx context.Context, u *url.URL, allow func(context.Context, *url.URL) error) (*http.Response, error) {
+	check := func(u *url.URL) error {
+		if err := checkURL(u); err != nil {
+			return err
+		}
+		return allow(ctx, u)
+	}
+	if err := check(u); err != nil {
+		return nil, err
+	}
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, u.String(), nil)
+	if err != nil {
+		return nil, err
+	}
+	req.Header.Set("User-Agent", f.userAgent)
+	req.Header.Set("Accept", "text/html,application/xhtml+xml,text/markdown,*/*;q=0.8")
+	return (&http.Client{Transport: f.transport, CheckRedirect: func(next *http.Request, via []*http.Request) error {
+		if len(via) > maxRedirects {
+			return fmt.Errorf("there were more than %d redirects", maxRedirects)
+		}
+		return check(next.URL)
+	}}).Do(req)
+}
+
+// checkURL only gives better messages. What keeps requests off private networks is the guard in the transport.
+func checkURL(u *url.URL) error {
+	_, notAddress := netip.ParseAddr(u.Hostname())
+	switch {
+	case (u.Scheme != "http" && u.Scheme != "https") || u.Hostname() == "":
+		return errors.New("only URLs that start with http:// or https:// can be fetched")
+	case len(u.String()) > maxURLLength:
+		return fmt.Errorf("the URL is longer than %d characters", maxURLLength)
+	case notAddress != nil && numericHost.MatchString(u.Hostname()):
+		return errors.New("an address in that notation is refused: write it as four decimal numbers")
+	}
+	return nil
+}
+
+func (f *fetcher) explain(ctx context.Context, err error) error {
+	if _, ok := errors.AsType[*netguard.BlockedError](err); ok {
+		// Which address a name has on the inside is none of the caller's business.
+		return errors.New("refused: the host is not a public address. An admin can allow its range with FETCH_ALLOW_CIDRS")
+	}
+	if lookup, ok := errors.AsType[*net.DNSError](err); ok {
+		return fmt.Errorf("the host %s could not be found: check the URL's spelling", lookup.Name)
+	}
+	if ctx.Err() != nil {
+		return fmt.Errorf("the fetch did not finish within the time limit of %s", f.timeout)
+	}
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		err = failure.Err
+	}
+	return fmt.Errorf("could not fetch: %w", err)
+}

@@ -1,0 +1,72 @@
+package fetch
+
+import (
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	readability "codeberg.org/readeck/go-readability/v2"
+	"github.com/JohannesKaufmann/html-to-markdown/v2/converter"
+	"github.com/JohannesKaufmann/html-to-markdown/v2/plugin/base"
+	"github.com/JohannesKaufmann/html-to-markdown/v2/plugin/commonmark"
+	"github.com/JohannesKaufmann/html-to-markdown/v2/plugin/strikethrough"
+	"github.com/JohannesKaufmann/html-to-markdown/v2/plugin/table"
+	"golang.org/x/net/html"
+)
+
+// maxElements bounds the work of converting a page, which cannot be interrupted.
+const maxElements = 200_000
+
+// toMarkdown returns a page's main content, or all of it if no part stands out.
+func toMarkdown(page string, address *url.URL) (string, error) {
+	root, err := html.Parse(strings.NewReader(page))
+	if err != nil || prepare(root, address) > maxElements {
+		return "", fmt.Errorf("the page has more than %d elements, or nests them too deeply, to be converted: set raw to get its HTML", maxElements)
+	}
+	title := ""
+	if article, err := readability.FromDocument(root, address); err == nil && article.Node != nil {
+		root, title = article.Node, strings.Join(strings.Fields(article.Title()), " ")
+	}
+	converted, err := converter.NewConverter(converter.WithPlugins(
+		base.NewBasePlugin(), commonmark.NewCommonmarkPlugin(), strikethrough.NewStrikethroughPlugin(),
+		table.NewTablePlugin(table.WithCellPaddingBehavior(table.CellPaddingBehaviorMinimal)),
+	)).ConvertNode(root)
+	if err != nil {
+		return "", fmt.Errorf("the page could not be converted (%w): set raw to get its HTML", err)
+	}
+	markdown := strings.TrimSpace(string(converted))
+	if markdown == "" {
+		markdown = "[The page has no text of its own; it may need scripts to run. Set raw to get its HTML.]"
+	}
+	if firstLine, _, _ := strings.Cut(markdown, "\n"); title != "" && !strings.HasSuffix(firstLine, "# "+title) {
+		markdown = "# " + title + "\n\n" + markdown
+	}
+	return markdown, nil
+}
+
+// prepare makes links absolute, and counts the elements. It drops embedded images, which would
+// fill the result with base64, and spans that would make a small table a huge one.
+func prepare(root *html.Node, address *url.URL) (elements int) {
+	for node := range root.Descendants() {
+		if node.Type != html.ElementNode {
+			continue
+		}
+		elements++
+		node.Attr = slices.DeleteFunc(node.Attr, func(a html.Attribute) bool {
+			return (a.Key == "src" && strings.HasPrefix(a.Val, "data:")) || ((a.Key == "colspan" || a.Key == "rowspan") && len(a.Val) > 1)
+		})
+		for i, a := range node.Attr {
+			if a.Key != "href" && a.Key != "src" {
+				continue
+			}
+			if target, err := address.Parse(strings.TrimSpace(a.Val)); err == nil {
+				if target.User = nil; node.Data == "base" {
+					address = target
+				}
+				node.Attr[i].Val = target.String()
+			}
+		}
+	}
+	return elements
+}

@@ -1,0 +1,169 @@
+package tests
+
+import (
+	"bytes"
+	"compress/gzip"
+	"fmt"
+	"image"
+	"image/png"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/modelcontextprotocol/go-sdk/mcp"
+	"golang.org/x/text/encoding/japanese"
+
+	. "mcpgate/tests/internal/harness"
+)
+
+func startFetch(t *testing.T, settings Settings) Session {
+	p := startProgram(t, Fetch, Settings{"FETCH_ALLOW_CIDRS": HostIP}.With(settings))
+	return Connect(t, &mcp.StreamableClientTransport{Endpoint: p.url}, "", nil)
+}
+
+// file serves one body with the given headers, as pairs of name and value.
+func file(t *testing.T, body string, headers ...string) Object {
+	return Object{"url": Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/robots.txt" {
+			http.NotFound(w, r)
+			return
+		}
+		for i := 0; i < len(headers); i += 2 {
+			w.Header().Set(headers[i], headers[i+1])
+		}
+		fmt.Fprint(w, body)
+	})) + "/docs/page"}
+}
+
+func gzipped(text string) string {
+	var out bytes.Buffer
+	w := gzip.NewWriter(&out)
+	fmt.Fprint(w, text)
+	_ = w.Close()
+	return out.String()
+}
+
+func TestFetchReturnsTheMainContentAsMarkdown(t *testing.T) {
+	t.Parallel()
+	fetch := startFetch(t, nil)
+	page := file(t, `<html><head><title>Keeping bees</title><script>tracker()</script></head><body><nav><a href="/">Site menu</a></nav>
+		<article><h2>Hives</h2>`+strings.Repeat("<p>A colony needs a dry home, with room to grow, and <b>steady</b> care.</p>", 12)+`
+		<p>See <a href="../tools">the tools</a>. <img src="hive.png" alt="A hive"></p>
+		<table><tr><th>Month</th><th>Task</th></tr><tr><td>May</td><td>Inspect</td></tr></table></article><footer>Small print</footer>`)
+	site := strings.TrimSuffix(page["url"].(string), "/docs/page")
+	text := fetch.Call("fetch", page)
+	Contains(t, text, "# Keeping bees", "## Hives", "**steady**", "[the tools]("+site+"/tools)", "("+site+"/docs/hive.png)", "| May | Inspect |")
+	Lacks(t, text, "tracker", "Site menu", "Small print", "<p>")
+	page["raw"] = true
+	Contains(t, fetch.Call("fetch", page), "<script>tracker()")
+	Contains(t, fetch.Call("fetch", file(t, "<html><body>Short</body></html>")), "Short")
+}
+
+func TestFetchUnderstandsEachKindOfResponse(t *testing.T) {
+	t.Parallel()
+	fetch := startFetch(t, nil)
+	const sentence = "これは日本語で書かれた短い文章です。文字コードの判定を確かめるために使います。"
+	shiftJIS, err := japanese.ShiftJIS.NewEncoder().String(sentence)
+	Must(t, err)
+	for _, c := range []struct {
+		want string
+		file Object
+	}{
+		{`{"a":  "<b>_x_"}`, file(t, `{"a":  "<b>_x_"}`, "Content-Type", "application/json")},
+		{"*plain*\n  text", file(t, gzipped("*plain*\n  text"), "Content-Type", "text/plain", "Content-Encoding", "gzip")},
+		{"café €", file(t, "caf\xe9 \x80", "Content-Type", "text/plain; charset=windows-1252")},
+		{"\nhi", file(t, "\xff\xfeh\x00i\x00", "Content-Type", "text/plain")},
+		{"late é", file(t, strings.Repeat(" ", 2000)+"<p>late é", "Content-Type", "text/html")},
+		{sentence, file(t, `<meta charset="shift_jis"><p>`+shiftJIS, "Content-Type", "text/html")},
+		{sentence, file(t, shiftJIS, "Content-Type", "text/plain")},
+	} {
+		Contains(t, fetch.Call("fetch", c.file), c.want)
+	}
+	Contains(t, fetch.Fail("fetch", file(t, "%PDF-1.7\n\x00")), "binary file (application/pdf")
+	Contains(t, fetch.Fail("fetch", file(t, gzipped(strings.Repeat("0", 11<<20)), "Content-Encoding", "gzip")), "limit of 10 MiB")
+	Contains(t, fetch.Fail("fetch", Object{"url": Serve(t, http.NotFoundHandler())}), "404 Not Found")
+	Contains(t, fetch.Fail("fetch", Object{"url": "file:///etc/passwd"}), "http://")
+
+	for side, wantType := range map[int]string{8: "image/png", 200: "image/jpeg"} {
+		noise := image.NewRGBA(image.Rect(0, 0, side, side))
+		_, _ = rand.NewChaCha8([32]byte{}).Read(noise.Pix)
+		var encoded bytes.Buffer
+		Must(t, png.Encode(&encoded, noise))
+		result, err := fetch.CallTool(t.Context(), &mcp.CallToolParams{Name: "fetch", Arguments: file(t, encoded.String())})
+		Must(t, err)
+		Equal(t, "the image's type", result.Content[0].(*mcp.ImageContent).MIMEType, wantType)
+		Equal(t, "it fits", len(ToJSON(result.Content)) < 100_200, true)
+	}
+}
+
+func TestFetchPagesByCharacter(t *testing.T) {
+	t.Parallel()
+	fetch, args := startFetch(t, nil), file(t, "aé€😀"+strings.Repeat("é", 200_000))
+	Contains(t, fetch.Call("fetch", args), "start_index of 5000.")
+	args["start_index"], args["max_length"] = 2, 2
+	Contains(t, fetch.Call("fetch", args), ":\n€😀\n\n", "start_index of 4.")
+	args["max_length"] = 999_999
+	Contains(t, fetch.Call("fetch", args), "start_index of 100002.")
+	args["start_index"] = 200_003
+	Equal(t, "the end", strings.HasSuffix(fetch.Call("fetch", args), ":\né"), true)
+	args["start_index"] = 200_004
+	Contains(t, fetch.Call("fetch", args), "No more content")
+}
+
+func TestFetchRespectsRobotsAndItsLimits(t *testing.T) {
+	t.Parallel()
+	site := Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch r.URL.Path {
+		case "/robots.txt":
+			fmt.Fprint(w, "\ufeffDisallow: /\r\nUser-agent: *\r\nCrawl-delay: soon\r\nDisallow: /private # why\r\nAllow: /private/open\r\n")
+		case "/moved":
+			http.Redirect(w, r, "/private/page", http.StatusFound)
+		case "/loop":
+			http.Redirect(w, r, "/loop", http.StatusFound)
+		case "/slow":
+			<-r.Context().Done()
+		default:
+			fmt.Fprint(w, "the page")
+		}
+	}))
+	polite, hasty := startFetch(t, nil), startFetch(t, Settings{"FETCH_IGNORE_ROBOTS": "true"})
+	for _, path := range []string{"/private/page", "/moved"} {
+		Contains(t, polite.Fail("fetch", Object{"url": site + path}), "robots.txt")
+		Contains(t, hasty.Call("fetch", Object{"url": site + path}), "the page")
+	}
+	Contains(t, polite.Call("fetch", Object{"url": site + "/private/open"}), "the page")
+	Contains(t, polite.Fail("fetch", Object{"url": site + "/loop"}), "more than 10 redirects")
+	Contains(t, startFetch(t, Settings{"FETCH_TIMEOUT": "1"}).Fail("fetch", Object{"url": site + "/slow"}), "time limit of 1s")
+}
+
+// Every address here is a spelling of loopback, where the test's own server listens.
+func TestTheAddressGuardHolds(t *testing.T) {
+	t.Parallel()
+	var reached atomic.Int32
+	inner := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { reached.Add(1) }))
+	defer inner.Close()
+	listener, err := net.Listen("tcp", "127.0.0.2:0")
+	Must(t, err)
+	redirector := &httptest.Server{Listener: listener, Config: &http.Server{Handler: http.RedirectHandler(inner.URL, http.StatusFound)}}
+	redirector.Start()
+	defer redirector.Close()
+
+	_, port, _ := net.SplitHostPort(inner.Listener.Addr().String())
+	for _, ignoreRobots := range []string{"true", "false"} {
+		fetch := startFetch(t, Settings{"FETCH_ALLOW_CIDRS": "127.0.0.2/32", "FETCH_IGNORE_ROBOTS": ignoreRobots, "HTTP_PROXY": inner.URL})
+		for _, host := range []string{
+			"127.0.0.1", "localhost", "LocalHost", "0.0.0.0", "[::1]", "[::]", "[::ffff:127.0.0.1]", "[::ffff:7f00:1]", "user@127.0.0.1",
+			"2130706433", "0x7f000001", "0177.0.0.1", "127.1",
+		} {
+			Contains(t, fetch.Fail("fetch", Object{"url": "http://" + host + ":" + port + "/"}), "refused")
+		}
+		Contains(t, fetch.Fail("fetch", Object{"url": redirector.URL}), "not a public address")
+	}
+	Equal(t, "requests that got through", reached.Load(), 0)
+	proxied := startProgram(t, Fetch, Settings{"HTTPS_PROXY": inner.URL})
+	Contains(t, proxied.Stderr(), "ignores HTTP_PROXY")
+}
