@@ -9,3 +9,4 @@ x-covered: &covered
 services:
   auth: {<<: *covered, image: mcpgate-auth-coverage}
   mcp-fetch: {<<: *covered, image: mcpgate-mcp-fetch-coverage}
+  mcp-notes: {<<: *covered, image: mcpgate-mcp-notes-coverage}

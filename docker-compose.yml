@@ -4,3 +4,4 @@ include:
   - traefik/docker-compose.yml
   - auth/docker-compose.yml
   - mcp-fetch/docker-compose.yml
+  - mcp-notes/docker-compose.yml

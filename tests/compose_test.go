@@ -21,7 +21,7 @@ func deployment() (*Gateway, Deployment) {
 
 func TestContainersAreConfinedAndHealthy(t *testing.T) {
 	g, d := deployment()
-	for service, user := range map[string]string{"auth": "65532:65532", "mcp-fetch": "65532:65532", "redis": "redis", "traefik": "root"} {
+	for service, user := range map[string]string{"auth": "65532:65532", Fetch: "65532:65532", Notes: "65532:65532", "redis": "redis", "traefik": "root"} {
 		Equal(t, service, d.Inspect(t, service, "{{or .Config.User `root`}} {{.HostConfig.ReadonlyRootfs}} {{.HostConfig.CapDrop}} {{.State.Health.Status}}"),
 			user+" true [ALL] healthy")
 	}
@@ -49,7 +49,8 @@ func TestADroppedInBackendCannotReachTheGatewaysInsides(t *testing.T) {
 			fmt.Sprintf("nc -w 1 %s %s -e busybox true && busybox echo connected; busybox true", host, port)), "connected")
 	}
 	for _, target := range []struct{ service, port, network string }{
-		{"auth", "8000", "mcpgate-auth"}, {"redis", "6379", "mcpgate-store"}, {"traefik", "8081", "mcpgate-auth"}, {"mcp-fetch", "3000", "mcpgate-fetch"},
+		{"auth", "8000", "mcpgate-auth"}, {"redis", "6379", "mcpgate-store"}, {"traefik", "8081", "mcpgate-auth"},
+		{Fetch, "3000", "mcpgate-fetch"}, {Notes, "3000", "mcpgate-notes"},
 	} {
 		own := d.Inspect(t, target.service, fmt.Sprintf(`{{(index .NetworkSettings.Networks %q).IPAddress}}`, target.network))
 		Equal(t, target.service+" from its own network", connects(target.network, own, target.port), true)
@@ -111,6 +112,8 @@ func TestEverythingSurvivesDownAndUp(t *testing.T) {
 	}
 	client := g.Register(t, "client_secret_post")
 	tokens, serial := client.SignIn("alice", Echo), certificate()
+	notes := g.Token(t, "bob", Notes)
+	g.Call(t, Notes, notes, "write", Object{"path": "kept.md", "content": "still here"}).ToolText(t)
 
 	d.Do(t, "just", "down")
 	Equal(t, "containers left", d.Do(t, "docker", "ps", "--all", "--quiet"), "")
@@ -120,4 +123,5 @@ func TestEverythingSurvivesDownAndUp(t *testing.T) {
 	Equal(t, "the certificate", certificate(), serial)
 	g.Use(t, tokens.Access).Expect(t, 200)
 	client.Refresh(tokens.Refresh).Tokens(t)
+	Equal(t, "the note", g.Call(t, Notes, notes, "read", Object{"path": "kept.md"}).ToolText(t), "still here")
 }

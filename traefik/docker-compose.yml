@@ -30,6 +30,7 @@ services:
     networks:
       public:
       fetch:
+      notes:
       auth: {aliases: [traefik-api]}
     labels:
       traefik.enable: "true"

@@ -17,6 +17,7 @@ import (
 const (
 	storeFile     = "mcpgate.db"
 	secretFile    = "secret"
+	notesDir      = "notes"
 	ownerCodeFile = "sign-in-code"
 )
 

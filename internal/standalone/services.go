@@ -5,6 +5,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"path/filepath"
 
 	"mcpgate/internal/backend"
 	"mcpgate/internal/servers"
@@ -12,13 +13,17 @@ import (
 	"mcpgate/internal/settings"
 	"mcpgate/mcp-bridge/bridge"
 	"mcpgate/mcp-fetch/fetch"
+	"mcpgate/mcp-notes/notes"
 )
 
 const fetchService = "mcp-fetch"
 
 // configureServices returns the bundled services and those in the servers file, which may replace them.
-func configureServices(r *settings.Reader, serversFile string) (map[string]backend.Opener, error) {
-	openers := map[string]backend.Opener{fetchService: fetch.Configure(r)}
+func configureServices(r *settings.Reader, serversFile, dataDir string) (map[string]backend.Opener, error) {
+	openers := map[string]backend.Opener{
+		fetchService: fetch.Configure(r),
+		"mcp-notes":  notes.Configure(r, filepath.Join(dataDir, notesDir)),
+	}
 	if serversFile == "" {
 		return openers, nil
 	}

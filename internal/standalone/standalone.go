@@ -34,7 +34,7 @@ func Run(ctx context.Context, options Options, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	openers, err := configureServices(r, options.ServersFile)
+	openers, err := configureServices(r, options.ServersFile, dir)
 	if err != nil {
 		return err
 	}

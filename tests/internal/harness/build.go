@@ -16,7 +16,7 @@ import (
 )
 
 // programs are the packages that the tests run.
-var programs = []string{"./cmd/mcpgate", "./auth", "./mcp-fetch", "./mcp-bridge", "./tests/internal/echo", "./tests/internal/stdio"}
+var programs = []string{"./cmd/mcpgate", "./auth", "./mcp-fetch", "./mcp-notes", "./mcp-bridge", "./tests/internal/echo", "./tests/internal/stdio"}
 
 // suite is the scope of what all tests share.
 var suite = &suiteScope{}

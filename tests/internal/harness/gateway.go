@@ -14,6 +14,7 @@ import (
 // The services of every gateway. Echo and Other are both the program in ../echo.
 const (
 	Fetch = "mcp-fetch"
+	Notes = "mcp-notes"
 	Echo  = "mcp-echo"
 	Other = "mcp-other"
 )

@@ -34,7 +34,9 @@ func StartTraefik(t Scope, settings Settings) *Gateway {
 	}).With(settings).With(Settings{ExtraRoutes: ""})
 
 	echo := g.startBackend(Echo, "echo")
-	dynamic := dynamicConfig(t, map[string]string{Fetch: g.startBackend(Fetch, "mcp-fetch"), Echo: echo, Other: echo})
+	dynamic := dynamicConfig(t, map[string]string{
+		Fetch: g.startBackend(Fetch, Fetch), Notes: g.startBackend(Notes, Notes), Echo: echo, Other: echo,
+	})
 	if extra := settings[ExtraRoutes]; extra != "" {
 		WriteFile(t, filepath.Join(dynamic, "extra.yml"), extra)
 	}

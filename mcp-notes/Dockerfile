@@ -1,0 +1,19 @@
+ARG GO_IMAGE=golang:1.26-alpine
+FROM ${GO_IMAGE} AS build
+WORKDIR /src
+COPY go.mod go.sum ./
+RUN go mod download
+COPY . .
+ARG BUILD_FLAGS=
+RUN CGO_ENABLED=0 go build -trimpath -ldflags="-s -w" ${BUILD_FLAGS} -o /out/mcp-notes ./mcp-notes
+RUN mkdir /out/notes
+
+FROM scratch
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+COPY --from=build /out/mcp-notes /mcp-notes
+COPY --from=build --chown=65532:65532 /out/notes /notes
+ENV NOTES_DIR=/notes
+USER 65532:65532
+EXPOSE 3000
+HEALTHCHECK --interval=10s --timeout=5s --start-period=30s CMD ["/mcp-notes", "--check-mcp"]
+ENTRYPOINT ["/mcp-notes"]

@@ -1,0 +1,30 @@
+services:
+  mcp-notes:
+    extends: {file: ../compose.base.yml, service: confined}
+    build: {context: .., dockerfile: mcp-notes/Dockerfile, args: [GO_IMAGE]}
+    environment:
+      MCP_PROTOCOL_VERSION: ${MCP_PROTOCOL_VERSION:?run just init, or set it in .env}
+      NOTES_MAX_FILE_BYTES:
+      NOTES_MAX_FILES:
+      NOTES_MAX_TOTAL_BYTES:
+      NOTES_MAX_HISTORY_BYTES:
+      LOG_LEVEL:
+      LOG_DIR: /logs
+    volumes: ["notes:/notes", "../logs/mcp-notes:/logs"]
+    networks: [notes]
+    depends_on:
+      prepare: {condition: service_completed_successfully}
+    labels:
+      traefik.enable: "true"
+      traefik.docker.network: mcpgate-notes
+      traefik.http.routers.mcp-notes.rule: Host(`mcp-notes.${BASE_DOMAIN}`)
+      traefik.http.routers.mcp-notes.priority: "100"
+      traefik.http.routers.mcp-notes.middlewares: mcp-auth@docker
+      traefik.http.services.mcp-notes.loadbalancer.server.port: "3000"
+
+networks:
+  # mcp-notes believes X-User-Id, so only Traefik may reach it.
+  notes: {name: mcpgate-notes, internal: true}
+
+volumes:
+  notes:

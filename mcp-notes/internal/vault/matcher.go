@@ -1,0 +1,77 @@
+package vault
+
+import (
+	"bytes"
+	"fmt"
+	"regexp"
+	"regexp/syntax"
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+const maxExpression = 2000
+
+// matcher is a regular expression, with a quick way to rule out most files. Go's regexp is
+// many times slower than a search for the plain text that every match must contain.
+type matcher struct {
+	*regexp.Regexp
+	required []byte
+	fold     bool // required is in lower case, and is to be sought in text that is too.
+}
+
+func newMatcher(pattern string, ignoreCase bool) (matcher, error) {
+	if len(pattern) > maxExpression || pattern == "" {
+		return matcher{}, fmt.Errorf("the pattern must be 1 to %d bytes long", maxExpression)
+	}
+	if pattern = norm.NFC.String(pattern); ignoreCase {
+		pattern = "(?i)" + pattern
+	}
+	expression, err := regexp.Compile(pattern)
+	if err != nil {
+		return matcher{}, fmt.Errorf(`%w: the syntax is RE2, with no look-around or back-references; put \ before punctuation that is meant literally`, err)
+	}
+	m := matcher{Regexp: expression}
+	if tree, err := syntax.Parse(pattern, syntax.Perl); err == nil {
+		m.require(tree)
+	}
+	return m, nil
+}
+
+// require finds the longest run of ASCII that every match of tree contains. Accents may be
+// stored in either composition, so no other character is certain to be there as it is.
+func (m *matcher) require(tree *syntax.Regexp) {
+	switch tree.Op {
+	case syntax.OpConcat, syntax.OpCapture, syntax.OpPlus:
+		for _, sub := range tree.Sub {
+			m.require(sub)
+		}
+	case syntax.OpLiteral:
+		text, fold := string(tree.Rune), tree.Flags&syntax.FoldCase != 0
+		for run := range strings.FieldsFuncSeq(text, func(c rune) bool { return c > unicode.MaxASCII }) {
+			if fold {
+				run = strings.ToLower(run)
+			}
+			if len(run) > len(m.required) {
+				m.required, m.fold = []byte(run), fold
+			}
+		}
+	}
+}
+
+// mayMatch is false only if no line of data can match. It may overwrite data.
+func (m matcher) mayMatch(data []byte) bool {
+	if bytes.IndexByte(data[:min(len(data), 4)], 0) >= 0 || bytes.HasPrefix(data, []byte{0xFF}) || bytes.HasPrefix(data, []byte{0xFE}) {
+		return true // UTF-16.
+	}
+	if m.fold {
+		for i, c := range data {
+			if c-'A' <= 'Z'-'A' {
+				data[i] = c | 0x20
+			}
+		}
+	}
+	// The long s and the Kelvin sign are the only other characters that count as ASCII letters.
+	return bytes.Contains(data, m.required) || bytes.Contains(data, []byte("\u212a")) || (m.fold && bytes.Contains(data, []byte("\u017f")))
+}
