@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
-	"path/filepath"
 	"strings"
+	"slices"
 
 	"mcpgate/auth/server"
 	"mcpgate/internal/stack"
@@ -58,24 +58,24 @@ func (e *exam) survey(target string) []service {
 	return []service{{URL: target}}
 }
 
-// deployedServices returns the services that Traefik routes or, failing that, those that have a folder here.
+// deployedServices returns the services that Traefik routes, and those that have a folder here.
 func (e *exam) deployedServices(domain string) []service {
 	var list struct{ Items []service }
-	address := e.Settings.URL("AUTH_INTERNAL_URL", "http://auth:8000") + "/services"
-	err := e.document(address, &list)
-	if err == nil && len(list.Items) == 0 {
-		e.fail("routes", "Traefik", "Traefik routes no service.", "Run just up, and look in logs/traefik for errors.")
+	err := e.document(e.Settings.URL("AUTH_INTERNAL_URL", "http://auth:8000")+"/services", &list)
+	if err != nil {
+		e.note(Skipped, "routes", "Traefik", "auth cannot be asked what Traefik knows: "+err.Error(),
+			"With the stack up, just doctor runs on auth's network, where it can.")
 	}
-	if err == nil {
-		return list.Items
+	for _, name := range stack.Services() {
+		if !slices.ContainsFunc(list.Items, func(s service) bool { return s.Name == name }) {
+			s := service{Name: name, URL: "https://" + name + "." + domain + "/mcp"}
+			if err == nil {
+				s.Healthy = new(false) // Traefik forgets a container that has stopped.
+			}
+			list.Items = append(list.Items, s)
+		}
 	}
-	e.note(Skipped, "routes", "Traefik", "auth cannot be asked what Traefik knows: "+err.Error(),
-		"With the stack up, just doctor runs on auth's network, where it can.")
-	files, _ := filepath.Glob("mcp-*/docker-compose.yml")
-	for _, file := range files {
-		list.Items = append(list.Items, service{URL: "https://" + filepath.Dir(file) + "." + domain + "/mcp"})
-	}
-	if len(files) == 0 {
+	if len(list.Items) == 0 {
 		return []service{{URL: "https://mcp-fetch." + domain + "/mcp"}}
 	}
 	return list.Items

@@ -67,6 +67,16 @@ func Check(merged io.Reader, domain string) error {
 	return nil
 }
 
+// Services returns the services that have a folder of their name here.
+func Services() (names []string) {
+	for name, files := range definingFiles() {
+		if strings.HasPrefix(name, "mcp-") && slices.Contains(files, filepath.Join(name, "docker-compose.yml")) {
+			names = append(names, name)
+		}
+	}
+	return slices.Sorted(slices.Values(names))
+}
+
 // definingFiles finds the files in which each service is written. The merged configuration does not say.
 func definingFiles() map[string][]string {
 	files := map[string][]string{}
