@@ -16,7 +16,9 @@ services:
       LISTEN_ADDR: :8080
       INTERNAL_ADDR: :8000
       LOG_DIR: /logs
-    volumes: ["../logs/auth:/logs"]
+    # POLICY_FILE and CLIENTS_FILE are paths such as config/policy.yml. The folder is mounted, not
+    # the files, so that a file which an editor replaces is still seen.
+    volumes: ["../logs/auth:/logs", "../config:/config:ro"]
     networks: [auth, store]
     depends_on:
       prepare: {condition: service_completed_successfully}

@@ -44,6 +44,7 @@ type Config struct {
 	origins        verify.Origins
 	proxies        ratelimit.Proxies
 	advertiseIss   bool
+	oauthRate      int64
 }
 
 // DeployedConfig reads the settings of the service that runs behind Traefik.
@@ -117,7 +118,8 @@ func readConfig(r *settings.Reader, defaultRedis string) Config {
 			RefreshLifetime: r.Duration("REFRESH_TOKEN_LIFETIME", 30*day, time.Second),
 			Grace:           r.Duration("REFRESH_GRACE_PERIOD", 10*time.Minute, 0),
 		},
-		clients:        clients.Config{MaxPending: int(r.Int("MAX_PENDING_CLIENTS", 10_000, 1))},
+		clients:        readClients(r),
+		oauthRate:      r.Int("OAUTH_RATE_LIMIT", 600, 0),
 		sessionTimeout: r.Duration("SESSION_TIMEOUT", time.Hour, time.Second),
 		origins:        parseList(r, "ALLOWED_ORIGINS", verify.ParseOrigin, verify.DefaultOrigins()...),
 		advertiseIss:   r.Bool("ADVERTISE_ISS_PARAMETER", true),
@@ -140,6 +142,23 @@ func readConfig(r *settings.Reader, defaultRedis string) Config {
 	return c
 }
 
+func readClients(r *settings.Reader) clients.Config {
+	config := clients.Config{
+		Registration:  r.Bool("CLIENT_REGISTRATION", true),
+		Documents:     r.Bool("CLIENT_DOCUMENTS", true),
+		MaxPending:    int(r.Int("MAX_PENDING_CLIENTS", 10_000, 1)),
+		RedirectHosts: parseList(r, "ALLOWED_REDIRECT_HOSTS", clients.ParseRedirectHost),
+		DocumentGuard: netguard.Guard{Allow: r.Prefixes("CLIENT_DOCUMENT_ALLOW_CIDRS")},
+	}
+	if path := r.String("CLIENTS_FILE", ""); path != "" {
+		var err error
+		if config.FromFile, err = clients.ReadFile(path, r.Expand); err != nil {
+			r.Problem("CLIENTS_FILE", "%v", err)
+		}
+	}
+	return config
+}
+
 func (c *Config) readGitHub(r *settings.Reader) {
 	c.github = github.Config{
 		ClientID: r.String("GITHUB_CLIENT_ID", ""), ClientSecret: r.String("GITHUB_CLIENT_SECRET", ""),
@@ -153,13 +172,16 @@ func (c *Config) readGitHub(r *settings.Reader) {
 		r.Problem("GITHUB_API_URL", "must be set along with GITHUB_URL, or your server's tokens would be sent to github.com")
 	}
 	c.users.Providers = append(c.users.Providers, users.GitHub)
-	c.users.Allowed = parseList(r, "ALLOWED_GITHUB_USERS", users.ParseLogin)
+	c.users.Allowed = slices.Concat(parseList(r, "ALLOWED_GITHUB_USERS", users.ParseLogin),
+		parseList(r, "ALLOWED_GITHUB_ORGS", users.ParseOrg), parseList(r, "ALLOWED_GITHUB_TEAMS", users.ParseTeam))
+	c.users.RecheckInterval = r.Duration("MEMBERSHIP_RECHECK_INTERVAL", 15*time.Minute, time.Second)
+	c.users.OutageGrace = r.Duration("MEMBERSHIP_GRACE_PERIOD", day, time.Second)
 	c.users.Admins = parseList(r, "ADMIN_GITHUB_USERS", users.ParseLogin)
 	if slices.Contains(c.users.Admins, users.Everyone) {
 		r.Problem("ADMIN_GITHUB_USERS", "must name people: * would make everyone on GitHub an admin")
 	}
 	if len(c.users.Allowed)+len(c.users.Admins) == 0 {
-		r.Problem("ALLOWED_GITHUB_USERS", "nobody may enter: list GitHub logins here or in ADMIN_GITHUB_USERS, or set * to let in everyone on GitHub")
+		r.Problem("ALLOWED_GITHUB_USERS", "nobody may enter: list GitHub logins here, fill in ALLOWED_GITHUB_ORGS, ALLOWED_GITHUB_TEAMS or ADMIN_GITHUB_USERS, or set * to let in everyone on GitHub")
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"mcpgate/auth/internal/catalog"
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/pages"
+	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/site"
 	"mcpgate/internal/cors"
 )
@@ -35,21 +36,29 @@ func (s *Server) Public() http.Handler {
 	}
 	issuer, service := router.MatcherFunc(onIssuer).Subrouter(), router.MatcherFunc(onService).Subrouter()
 
+	const get, post = http.MethodGet, http.MethodPost
 	// Clients of MCP 2025-03-26 look for these on the service's own host.
-	for _, host := range []*mux.Router{issuer, service} {
-		host.Handle("/.well-known/oauth-authorization-server", forPrograms(methods{http.MethodGet: s.discovery.Server}))
-		host.Handle(site.ResourceMetadataPath+"{path:(?:/.*)?}", forPrograms(methods{http.MethodGet: s.discovery.Resource}))
-		host.Handle("/register", forPrograms(methods{http.MethodPost: s.clients.Register}))
-		host.Handle("/token", forPrograms(methods{http.MethodPost: s.token.Token}))
-		host.Handle("/revoke", forPrograms(methods{http.MethodPost: s.token.Revoke}))
+	for path, handler := range map[string]http.Handler{
+		"/.well-known/oauth-authorization-server":     forPrograms(methods{get: s.discovery.Server}),
+		site.ResourceMetadataPath + "{path:(?:/.*)?}": forPrograms(methods{get: s.discovery.Resource}),
+		"/register": forPrograms(s.limited(methods{post: s.clients.Register})),
+		"/token":    forPrograms(s.limited(methods{post: s.token.Token})),
+		"/revoke":   forPrograms(s.limited(methods{post: s.token.Revoke})),
+	} {
+		issuer.Handle(path, handler)
+		service.Handle(path, handler)
 	}
-	service.Handle("/authorize", forPeople(methods{http.MethodGet: s.authorize.Forward}))
+	service.Handle("/authorize", forPeople(methods{get: s.authorize.Forward}))
 
-	issuer.Handle("/jwks", forPrograms(methods{http.MethodGet: s.discovery.JWKS}))
-	issuer.Handle("/introspect", forPrograms(methods{http.MethodPost: s.token.Introspect}))
-	issuer.Handle("/authorize", forPeople(methods{http.MethodGet: s.authorize.Start, http.MethodPost: s.authorize.Answer}))
-	issuer.Handle("/callback", forPeople(methods{http.MethodGet: s.signIn.Callback}))
-	issuer.Handle("/login", forPeople(methods{http.MethodGet: s.portal.Login, http.MethodPost: s.portal.LoginForm}))
+	manage := s.clients.Manage
+	issuer.Handle("/register/{id}", forPrograms(s.limited(methods{get: manage, http.MethodPut: manage, http.MethodDelete: manage})))
+	issuer.Handle("/jwks", forPrograms(methods{get: s.discovery.JWKS}))
+	issuer.Handle("/introspect", forPrograms(s.limited(methods{post: s.token.Introspect})))
+	issuer.Handle("/device/code", forPrograms(s.limited(methods{post: s.authorize.BeginDevice})))
+	issuer.Handle("/device", forPeople(s.limited(methods{get: s.authorize.Device, post: s.authorize.AnswerDevice})))
+	issuer.Handle("/authorize", forPeople(s.limited(methods{get: s.authorize.Start, post: s.authorize.Answer})))
+	issuer.Handle("/callback", forPeople(s.limited(methods{get: s.signIn.Callback})))
+	issuer.Handle("/login", forPeople(s.limited(methods{get: s.portal.Login, post: s.portal.LoginForm})))
 	issuer.Handle("/assets/{file:[a-z]+\\.[a-z]+}", pages.Assets())
 	s.portal.Routes(issuer)
 	return withDeadlines(router)
@@ -94,6 +103,20 @@ func (m methods) serve(w http.ResponseWriter, r *http.Request) error {
 	allowed := strings.Join(slices.Sorted(maps.Keys(m)), ", ")
 	w.Header().Set("Allow", allowed)
 	return oauth.MethodNotAllowed.Refuse("wrong_method", "This endpoint takes %s.", allowed)
+}
+
+// limited gives each address an allowance for the path, so that a flood of one endpoint leaves the others open.
+func (s *Server) limited(m methods) methods {
+	limiter := ratelimit.PerMinute(s.config.oauthRate, s.config.proxies)
+	for method, handle := range m {
+		m[method] = func(w http.ResponseWriter, r *http.Request) error {
+			if err := limiter.Take(w, r); err != nil {
+				return err
+			}
+			return handle(w, r)
+		}
+	}
+	return m
 }
 
 func forPrograms(m methods) http.Handler { return cors.Open(oauth.Endpoint(m.serve)) }

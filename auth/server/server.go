@@ -51,29 +51,52 @@ func Open(ctx context.Context, config Config, log *slog.Logger) (*Server, error)
 	if err != nil {
 		return nil, err
 	}
-	ring, err := keys.Open(ctx, db, config.keys)
-	if err != nil {
-		return nil, errors.Join(err, db.Close())
-	}
-	site := config.site
-	directory := users.NewDirectory(db, config.users)
-	granted := grants.New(db, ring, site, directory, config.grants)
-
 	s := &Server{config: config, log: log, db: db}
-	s.clients = clients.NewRegistry(db, config.clients)
-	s.signIn = signin.New(db, site, directory, signin.Config{
-		Providers: config.providers(), OwnerCode: config.OwnerCode, SessionTimeout: config.sessionTimeout, Proxies: config.proxies,
-	})
-	s.authorize = authorize.New(site, s.clients, granted, s.signIn, config.catalog)
-	s.token = token.Endpoints{Site: site, Clients: s.clients, Grants: granted}
-	s.discovery = discovery.Endpoints{Site: site, Keys: ring, AdvertiseIss: config.advertiseIss}
-	s.portal = portal.New(site, s.signIn, config.catalog)
-	s.gate = verify.New(site, ring, granted, directory, config.origins)
-
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
-	s.every(ctx, keys.Interval, "maintaining keys", ring.Maintain)
-	log.Info("auth is ready", "issuer", site.Issuer(), "sign_in", config.users.Providers, "jwt_secret", settings.Fingerprint(config.keys.Secret))
+	if err := s.assemble(ctx); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	log.Info("auth is ready", "issuer", config.Issuer(), "sign_in", config.users.Providers, "jwt_secret", settings.Fingerprint(config.keys.Secret))
 	return s, nil
+}
+
+// assemble makes the features, each from those before it. Their background work runs until ctx ends.
+func (s *Server) assemble(ctx context.Context) error {
+	c, db, site := s.config, s.db, s.config.site
+	ring, err := keys.Open(ctx, db, c.keys)
+	if err != nil {
+		return err
+	}
+	s.every(ctx, keys.Interval, "maintaining keys", ring.Maintain)
+	c.clients.Issuer = site.Issuer()
+	if s.clients, err = clients.Open(ctx, db, c.clients); err != nil {
+		return err
+	}
+	c.users.RuleSubjects = func() []users.Subject { return nil }
+	directory := users.NewDirectory(db, ring, c.users)
+	granted := grants.New(db, ring, site, directory, c.grants)
+
+	var providers []signin.Provider
+	if c.github.ClientID != "" {
+		provider := github.New(c.github, site.Issuer()+"/callback", directory.Groups)
+		providers = append(providers, provider)
+		s.every(ctx, min(c.users.RecheckInterval/10, 5*time.Second), "rechecking memberships", func(ctx context.Context) error {
+			return directory.Recheck(ctx, provider)
+		})
+	}
+	s.signIn = signin.New(db, site, directory, signin.Config{
+		Providers: providers, OwnerCode: c.OwnerCode, SessionTimeout: c.sessionTimeout, Proxies: c.proxies,
+	})
+	s.authorize = authorize.New(site, s.clients, granted, s.signIn, c.catalog, c.proxies)
+	s.token = token.Endpoints{Site: site, Clients: s.clients, Grants: granted}
+	s.discovery = discovery.Endpoints{
+		Site: site, Keys: ring, AdvertiseIss: c.advertiseIss, Registration: c.clients.Registration, Documents: c.clients.Documents,
+	}
+	s.portal = portal.New(site, s.signIn, c.catalog)
+	s.gate = verify.New(verify.Config{
+		Site: site, DB: db, Keys: ring, Grants: granted, Users: directory, Origins: c.origins, SessionTimeout: c.sessionTimeout,
+	})
+	return nil
 }
 
 func (c Config) openStore(ctx context.Context) (*store.DB, error) {
@@ -81,14 +104,6 @@ func (c Config) openStore(ctx context.Context) (*store.DB, error) {
 		return store.OpenRedis(ctx, c.redisURL, c.redisPassword)
 	}
 	return store.OpenBolt(ctx, c.boltFile)
-}
-
-func (c Config) providers() []signin.Provider {
-	var providers []signin.Provider
-	if c.github.ClientID != "" {
-		providers = append(providers, github.New(c.github, c.site.Issuer()+"/callback"))
-	}
-	return providers
 }
 
 // every runs a task at intervals until ctx ends.

@@ -15,6 +15,7 @@ import (
 	"github.com/tailscale/hujson"
 	"golang.org/x/net/http/httpguts"
 
+	"mcpgate/internal/settings"
 	"mcpgate/internal/textfile"
 )
 
@@ -140,4 +141,25 @@ func texts(values map[string]scalar) map[string]string {
 		converted[strings.TrimSpace(name)] = string(value)
 	}
 	return converted
+}
+
+// Expand fills in references to settings in the server's headers, arguments and environment.
+func (s *Server) Expand(r *settings.Reader) error {
+	var failures []error
+	expand := func(text string) string {
+		text, err := r.Expand(text)
+		if err != nil {
+			failures = append(failures, fmt.Errorf("server %q: %w", s.Name, err))
+		}
+		return text
+	}
+	for _, values := range []map[string]string{s.Headers, s.Env} {
+		for name, value := range values {
+			values[name] = expand(value)
+		}
+	}
+	for i, arg := range s.Command {
+		s.Command[i] = expand(arg)
+	}
+	return errors.Join(failures...)
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"mcpgate/internal/settings"
 )
 
 func TestSpellingsOfOneFile(t *testing.T) {
@@ -16,7 +18,7 @@ func TestSpellingsOfOneFile(t *testing.T) {
 		if err != nil || len(list) != 1 {
 			t.Fatalf("%s: %v", text, err)
 		}
-		err = list[0].Expand(func(name string) string { return map[string]string{"ONE": "1"}[name] })
+		err = list[0].Expand(settings.From(map[string]string{"ONE": "1"}))
 		if got := fmt.Sprintln(list[0].Name, list[0].Command, list[0].Env, err); got != "a-b [run -p 80] map[K:1] <nil>\n" {
 			t.Errorf("%s: got %s", text, got)
 		}

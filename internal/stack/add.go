@@ -107,7 +107,7 @@ func AddFrom(file string, like NewService, r *settings.Reader, out io.Writer) er
 	}
 	var failures []error
 	for _, like.Server = range list {
-		err := like.Expand(func(name string) string { return r.String(name, "") })
+		err := like.Expand(r)
 		if err == nil {
 			err = Add(like, out)
 		}

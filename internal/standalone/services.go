@@ -35,7 +35,7 @@ func configureServices(r *settings.Reader, serversFile, dataDir string) (map[str
 		if err := service.CheckPathName(entry.Name); err != nil {
 			return nil, fmt.Errorf("%s: server %q needs another name: %w", serversFile, entry.Name, err)
 		}
-		if err := entry.Expand(func(name string) string { return r.String(name, "") }); err != nil {
+		if err := entry.Expand(r); err != nil {
 			return nil, fmt.Errorf("%s: %w", serversFile, err)
 		}
 		openers[entry.Name] = bridge.For(r, entry)

@@ -10,7 +10,7 @@ http:
       rule: >-
         HostRegexp(`^[a-z0-9-]+\.{{ regexQuoteMeta $domain }}\.?$`) && (
         PathPrefix(`/.well-known/`) || Path(`/authorize`) || Path(`/token`) ||
-        Path(`/revoke`) || Path(`/register`) || PathPrefix(`/register/`))
+        Path(`/revoke`) || Path(`/register`))
       priority: 2000000
       middlewares: [https-only]
       service: auth

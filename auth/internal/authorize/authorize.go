@@ -1,4 +1,4 @@
-// Package authorize serves /authorize: it checks a client's request, asks for consent, and sends back a code.
+// Package authorize asks people for their consent: at /authorize, which sends back a code, and at /device.
 package authorize
 
 import (
@@ -13,6 +13,7 @@ import (
 	"mcpgate/auth/internal/grants"
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/pages"
+	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/signin"
 	"mcpgate/auth/internal/site"
 	"mcpgate/auth/internal/users"
@@ -39,11 +40,17 @@ type Endpoints struct {
 	grants  *grants.Service
 	catalog catalog.Catalog
 	consent signin.Asker[request]
+	device  signin.Asker[deviceRequest]
+	// codeAttempts limits guesses at a device's short code.
+	codeAttempts *ratelimit.Limiter
 }
 
 // New returns the handlers.
-func New(site site.Site, registry *clients.Registry, granted *grants.Service, signIn *signin.Service, services catalog.Catalog) *Endpoints {
-	e := &Endpoints{site: site, clients: registry, grants: granted, catalog: services}
+func New(site site.Site, registry *clients.Registry, granted *grants.Service, signIn *signin.Service, services catalog.Catalog,
+	proxies ratelimit.Proxies,
+) *Endpoints {
+	e := &Endpoints{site: site, clients: registry, grants: granted, catalog: services, codeAttempts: ratelimit.PerMinute(10, proxies)}
+	e.device = signin.NewAsker(signIn, e.deviceQuestion())
 	e.consent = signin.NewAsker(signIn, signin.Question[request]{
 		Kind: "authorize",
 		Show: func(w http.ResponseWriter, r *http.Request, req request, prompt signin.Prompt) error {
@@ -78,12 +85,15 @@ func (e *Endpoints) Start(w http.ResponseWriter, r *http.Request) error {
 		return oauth.InvalidRequest.Refuse("unregistered_redirect_uri",
 			"The application asked to return to an address (redirect_uri) that it has not registered. Remove the connection in the application and add it again.")
 	}
+	if err := e.clients.CheckRedirect(client, redirectURI); err != nil {
+		return err
+	}
 	if len(params.Get("state")) > maxStateLength {
 		return oauth.InvalidRequest.Refuse("state_too_long", "The application's state parameter is longer than %d bytes.", maxStateLength)
 	}
 	req := request{RedirectURI: redirectURI, State: []byte(params.Get("state")), Challenge: params.Get("code_challenge")}
 	if err = checkCodeRequest(params); err == nil {
-		req.Consent, err = e.newConsent(r.Context(), client, params)
+		req.Consent, err = e.readConsent(r.Context(), client, params)
 	}
 	if refusal, ok := errors.AsType[*oauth.Error](err); ok {
 		return e.sendError(w, r, req, refusal)

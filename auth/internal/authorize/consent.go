@@ -1,8 +1,10 @@
 package authorize
 
 import (
+	"cmp"
 	"context"
 	"net/url"
+	"slices"
 	"strings"
 
 	"mcpgate/auth/internal/catalog"
@@ -10,27 +12,42 @@ import (
 	"mcpgate/auth/internal/grants"
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/signin"
+	"mcpgate/auth/internal/site"
 	"mcpgate/auth/internal/users"
 	"mcpgate/internal/logging"
 )
 
 // Consent is what a person is asked to agree to.
 type Consent struct {
-	Client     string `json:"client"`
-	ClientName string `json:"client_name"`
-	Service    string `json:"service"`
-	Scope      string `json:"scope"`
+	Client       string `json:"client"`
+	ClientName   string `json:"client_name"`
+	VerifiedHost string `json:"verified_host,omitempty"`
+	Vouched      bool   `json:"vouched,omitempty"`
+	Service      string `json:"service"`
+	Scope        string `json:"scope"`
 	// Open means that the client named no service, so the person chooses one.
 	Open bool `json:"open,omitempty"`
 }
 
-// newConsent reads what a client asks for. Scopes that we do not have are dropped, since clients send all sorts.
-func (e *Endpoints) newConsent(ctx context.Context, client clients.Client, params url.Values) (Consent, error) {
-	service, err := e.site.ServiceNamed(params["resource"])
-	logging.Note(ctx, "service", service)
+func newConsent(client clients.Client, service, scope string) Consent {
 	return Consent{
-		Client: client.ID, ClientName: client.Name, Service: service, Scope: grants.ServiceScope, Open: service == "",
-	}, err
+		Client: client.ID, ClientName: client.Name, VerifiedHost: client.VerifiedHost(), Vouched: client.Vouched(),
+		Service: service, Scope: scope, Open: service == "",
+	}
+}
+
+// readConsent reads what a client asks for. Scopes that we do not have are dropped, since clients send all sorts.
+func (e *Endpoints) readConsent(ctx context.Context, client clients.Client, params url.Values) (Consent, error) {
+	service, err := e.site.ServiceNamed(params["resource"])
+	if logging.Note(ctx, "service", service); service != site.API {
+		return newConsent(client, service, grants.ServiceScope), err
+	}
+	if !client.API {
+		return Consent{}, oauth.InvalidTarget.Refuse("client_not_for_api", "Only mcpgate-cli, and clients that an admin registered for it, may use the API.")
+	}
+	asked := strings.Fields(params.Get("scope"))
+	scopes := slices.DeleteFunc(grants.APIScopes(), func(scope string) bool { return !slices.Contains(asked, scope) })
+	return newConsent(client, service, cmp.Or(strings.Join(scopes, " "), grants.AccountScope)), nil
 }
 
 type consentPage struct {
@@ -41,10 +58,15 @@ type consentPage struct {
 	Choices     []catalog.Service
 	Destination string
 	Local       bool
+	UserCode    string
+	APIScopes   []string
 }
 
 func (e *Endpoints) consentPage(ctx context.Context, consent Consent, prompt signin.Prompt) consentPage {
 	page := consentPage{Consent: consent, Prompt: prompt}
+	if consent.Service == site.API {
+		page.APIScopes = strings.Fields(consent.Scope)
+	}
 	if !consent.Open {
 		page.ServiceURL = e.site.URL(consent.Service)
 		return page

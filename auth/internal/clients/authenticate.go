@@ -1,6 +1,7 @@
 package clients
 
 import (
+	"context"
 	"net/http"
 	"net/url"
 
@@ -12,6 +13,15 @@ import (
 // Authenticate reads a client's form post, and returns the client once it has proved who it is.
 // A secret may come in either place, since client libraries try both whatever they registered.
 func (r *Registry) Authenticate(req *http.Request) (Client, url.Values, error) {
+	return authenticate(req, r.Find)
+}
+
+// AuthenticateForSignIn is Authenticate for the first request of a sign-in. See ForSignIn.
+func (r *Registry) AuthenticateForSignIn(req *http.Request) (Client, url.Values, error) {
+	return authenticate(req, r.ForSignIn)
+}
+
+func authenticate(req *http.Request, find func(context.Context, string) (Client, error)) (Client, url.Values, error) {
 	form, err := oauth.ReadForm(req)
 	if err != nil {
 		return Client{}, nil, err
@@ -20,7 +30,7 @@ func (r *Registry) Authenticate(req *http.Request) (Client, url.Values, error) {
 	if err != nil {
 		return Client{}, nil, err
 	}
-	client, err := r.Find(req.Context(), id)
+	client, err := find(req.Context(), id)
 	if err != nil {
 		return Client{}, nil, err
 	}

@@ -22,6 +22,7 @@ const (
 const (
 	GrantCode    = "authorization_code"
 	GrantRefresh = "refresh_token"
+	GrantDevice  = "urn:ietf:params:oauth:grant-type:device_code"
 )
 
 const (
@@ -34,7 +35,7 @@ const (
 func AuthMethods() []string { return []string{authNone, authPost, authBasic} }
 
 // GrantTypes lists the supported values of grant_types.
-func GrantTypes() []string { return []string{GrantCode, GrantRefresh} }
+func GrantTypes() []string { return []string{GrantCode, GrantRefresh, GrantDevice} }
 
 // Metadata is the part of a client's description (RFC 7591, section 2) that is kept.
 type Metadata struct {
@@ -58,6 +59,7 @@ type Metadata struct {
 type description struct {
 	Metadata
 	ID          string   `json:"client_id"`
+	Secret      string   `json:"client_secret"`
 	AuthMethods []string `json:"token_endpoint_auth_methods_supported"`
 }
 
@@ -123,7 +125,7 @@ func (m *Metadata) acceptGrants() error {
 		return grant != GrantRefresh && !slices.Contains(asked, grant)
 	})
 	if len(m.GrantTypes) == 1 {
-		return badMetadata("grant_types must include %s.", GrantCode)
+		return badMetadata("grant_types must include %s or %s.", GrantCode, GrantDevice)
 	}
 	if !slices.Contains(m.GrantTypes, GrantCode) {
 		m.ResponseTypes = []string{}

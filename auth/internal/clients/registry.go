@@ -7,10 +7,12 @@ package clients
 
 import (
 	"context"
+	"net/http"
 	"time"
 
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/store"
+	"mcpgate/internal/netguard"
 )
 
 const (
@@ -23,38 +25,65 @@ const (
 // Key returns the store key of a client's record. A token is good only while that record exists.
 func Key(id string) string { return "oauth:client:" + id }
 
+// Source is how a client came to exist.
+type Source string
+
+// The sources.
+const (
+	Registered Source = "registered" // By itself, at /register.
+	Document   Source = "document"   // By a metadata document at the URL that is its id.
+	File       Source = "file"       // In CLIENTS_FILE, or built in.
+	Admin      Source = "admin"      // By an admin, through the API or the portal.
+)
+
 // Client is an application that may ask people for access.
 type Client struct {
 	Metadata
 	ID         string    `json:"client_id"`
+	Source     Source    `json:"source"`
+	API        bool      `json:"api,omitempty"` // It may ask for the gateway's own API.
 	SecretHash string    `json:"secret_hash,omitempty"`
+	TokenHash  string    `json:"registration_token_hash,omitempty"`
 	Created    time.Time `json:"created"`
+	FreshUntil time.Time `json:"fresh_until,omitzero"` // For a document.
 	Kept       bool      `json:"kept,omitempty"`
 }
 
 // Confidential reports whether the client has a secret to prove itself with.
 func (c Client) Confidential() bool { return c.SecretHash != "" }
 
+// Vouched reports whether an admin described the client.
+func (c Client) Vouched() bool { return c.Source == File || c.Source == Admin }
+
 // Config says which clients may exist.
 type Config struct {
-	MaxPending int
+	Issuer                  string
+	Registration, Documents bool
+	MaxPending              int
+	RedirectHosts           RedirectHosts
+	DocumentGuard           netguard.Guard
+	FromFile                []Client
 }
 
 // Registry is the set of clients.
 type Registry struct {
-	db     *store.DB
-	config Config
+	db        *store.DB
+	config    Config
+	transport http.RoundTripper
 }
 
-// NewRegistry returns the registry kept in db.
-func NewRegistry(db *store.DB, config Config) *Registry { return &Registry{db, config} }
+// Open returns the registry kept in db, brought in line with the file.
+func Open(ctx context.Context, db *store.DB, config Config) (*Registry, error) {
+	r := &Registry{db, config, config.DocumentGuard.Transport()}
+	return r, r.install(ctx)
+}
 
 func unknownClient() error {
 	return oauth.InvalidClient.Refuse("unknown_client",
 		"This gateway does not know the application. Remove the connection in the application and add it again.")
 }
 
-// Find returns the client with the given id.
+// Find returns the client with the given id. It never fetches a document.
 func (r *Registry) Find(ctx context.Context, id string) (Client, error) {
 	var client Client
 	if id == "" || len(id) > maxIDLength {
@@ -75,6 +104,11 @@ func (r *Registry) Keep(ctx context.Context, id string) error {
 // ForSignIn returns the client that a sign-in is for. A pending one goes to the back of the
 // queue for eviction, so that it outlasts the sign-in.
 func (r *Registry) ForSignIn(ctx context.Context, id string) (Client, error) {
+	if isDocumentID(id) {
+		if err := r.refreshDocument(ctx, id); err != nil {
+			return Client{}, err
+		}
+	}
 	client, err := r.Find(ctx, id)
 	if err != nil || client.Kept {
 		return client, err
@@ -132,6 +166,20 @@ func (r *Registry) evict(ctx context.Context, tx *store.Tx, n int) error {
 		tx.Remove(pendingIndex, id)
 	}
 	return nil
+}
+
+// Delete removes a client, which ends all its tokens.
+func (r *Registry) Delete(ctx context.Context, id string) error {
+	return r.db.Update(ctx, func(tx *store.Tx) error {
+		remove(tx, id)
+		return nil
+	})
+}
+
+func remove(tx *store.Tx, id string) {
+	tx.Delete(Key(id))
+	tx.Remove(pendingIndex, id)
+	tx.Remove(keptIndex, id)
 }
 
 func save(tx *store.Tx, client Client) {

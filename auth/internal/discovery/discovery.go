@@ -18,6 +18,8 @@ type Endpoints struct {
 	Keys *keys.Ring
 	// AdvertiseIss says whether the metadata admits that redirects carry iss. They do either way.
 	AdvertiseIss bool
+	// Registration and Documents say how new clients may introduce themselves.
+	Registration, Documents bool
 }
 
 // Server handles GET /.well-known/oauth-authorization-server (RFC 8414).
@@ -32,7 +34,8 @@ func (e Endpoints) Server(w http.ResponseWriter, r *http.Request) error {
 		"issuer":                                        issuer,
 		"authorization_endpoint":                        authorizeAt + "/authorize",
 		"token_endpoint":                                issuer + "/token",
-		"registration_endpoint":                         issuer + "/register",
+		"device_authorization_endpoint":                 issuer + "/device/code",
+		"client_id_metadata_document_supported":         e.Documents,
 		"revocation_endpoint":                           issuer + "/revoke",
 		"introspection_endpoint":                        issuer + "/introspect",
 		"jwks_uri":                                      issuer + "/jwks",
@@ -45,6 +48,9 @@ func (e Endpoints) Server(w http.ResponseWriter, r *http.Request) error {
 		"revocation_endpoint_auth_methods_supported":    clients.AuthMethods(),
 		"introspection_endpoint_auth_methods_supported": clients.AuthMethods()[1:],
 	}
+	if e.Registration {
+		document["registration_endpoint"] = issuer + "/register"
+	}
 	if e.AdvertiseIss {
 		document["authorization_response_iss_parameter_supported"] = true
 	}
@@ -55,14 +61,18 @@ func (e Endpoints) Server(w http.ResponseWriter, r *http.Request) error {
 func (e Endpoints) Resource(w http.ResponseWriter, r *http.Request) error {
 	path := strings.TrimPrefix(r.URL.Path, site.ResourceMetadataPath)
 	name, ok := e.Site.ServiceAt(r.Host, path)
+	resource, scopes := e.Site.Resource(name, path), []string{grants.ServiceScope}
+	if path == site.API && e.Site.IsIssuerHost(r.Host) {
+		name, resource, scopes, ok = "mcpgate API", e.Site.URL(site.API), grants.APIScopes(), true
+	}
 	if !ok {
 		return oauth.NotFound.Refuse("unknown_service", "There is no service at this address. Their URLs look like %s.", e.Site.URL("NAME"))
 	}
 	return oauth.WriteJSON(w, http.StatusOK, map[string]any{
-		"resource":                 e.Site.Resource(name, path),
+		"resource":                 resource,
 		"resource_name":            name,
 		"authorization_servers":    []string{e.Site.Issuer()},
-		"scopes_supported":         []string{grants.ServiceScope},
+		"scopes_supported":         scopes,
 		"bearer_methods_supported": []string{"header"},
 	})
 }

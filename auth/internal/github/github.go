@@ -3,10 +3,12 @@ package github
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	api "github.com/google/go-github/v62/github"
@@ -33,13 +35,14 @@ type Config struct {
 // Provider is a signin.Provider.
 type Provider struct {
 	config Config
+	groups func() []users.Subject
 	app    oauth2.Config
 	http   *http.Client
 }
 
-// New returns the provider that sends people back to callbackURL.
-func New(config Config, callbackURL string) *Provider {
-	return &Provider{config: config, http: &http.Client{Timeout: timeout}, app: oauth2.Config{
+// New returns the provider that sends people back to callbackURL. groups says which memberships matter just now.
+func New(config Config, callbackURL string, groups func() []users.Subject) *Provider {
+	return &Provider{config: config, groups: groups, http: &http.Client{Timeout: timeout}, app: oauth2.Config{
 		ClientID: config.ClientID, ClientSecret: config.ClientSecret, RedirectURL: callbackURL,
 		Endpoint: oauth2.Endpoint{
 			AuthURL:   config.URL + "/login/oauth/authorize",
@@ -57,7 +60,11 @@ func (*Provider) Label() string { return "GitHub" }
 
 // AuthURL implements signin.Provider.
 func (p *Provider) AuthURL(_ context.Context, state, verifier string) (string, error) {
-	return p.app.AuthCodeURL(state, oauth2.S256ChallengeOption(verifier)), nil
+	app := p.app
+	if len(p.groups()) > 0 {
+		app.Scopes = []string{"read:org"}
+	}
+	return app.AuthCodeURL(state, oauth2.S256ChallengeOption(verifier)), nil
 }
 
 // Identify implements signin.Provider.
@@ -81,12 +88,25 @@ func (p *Provider) Identify(ctx context.Context, callback url.Values, verifier s
 	if account.GetID() <= 0 || account.GetLogin() == "" {
 		return users.Identity{}, unreachable(errors.New("the answer from GITHUB_API_URL/user has no id or login"))
 	}
-	return users.Identity{
+	identity := users.Identity{
 		ID:       fmt.Sprintf("github-%d", account.GetID()),
 		Provider: users.GitHub,
 		Name:     account.GetLogin(),
 		Subjects: []users.Subject{users.Subject(fmt.Sprintf("id:%d", account.GetID()))},
-	}, nil
+	}
+	// The token is kept only if there are memberships to ask about.
+	if len(p.groups()) > 0 {
+		// A person can take the scope out of the URL, to hide from a rule that denies a team.
+		// Only a GitHub App's tokens (ghu_) have no scopes at all.
+		if granted, _ := token.Extra("scope").(string); !strings.HasPrefix(token.AccessToken, "ghu_") && !strings.Contains(granted, ":org") {
+			return identity, oauth.AccessDenied.Refuse("github_scope", "The gateway needs to read your GitHub organizations. Start again, and allow that.")
+		}
+		if identity.Groups, err = memberships(ctx, client, identity.Name, p.groups()); err != nil {
+			return identity, unreachable(err)
+		}
+		identity.Credential, err = json.Marshal(token)
+	}
+	return identity, err
 }
 
 func (p *Provider) client(token string) (*api.Client, error) {

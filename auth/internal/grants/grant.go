@@ -18,6 +18,16 @@ import (
 // ServiceScope is the one scope of a token for a service.
 const ServiceScope = "mcp"
 
+// The scopes of a token for the API.
+const (
+	AccountScope   = "account"
+	ApprovalsScope = "approvals"
+	AdminScope     = "admin"
+)
+
+// APIScopes lists them.
+func APIScopes() []string { return []string{AccountScope, ApprovalsScope, AdminScope} }
+
 func grantKey(id string) string    { return "oauth:grant:" + id }
 func userIndex(user string) string { return "oauth:user_tokens:" + user }
 

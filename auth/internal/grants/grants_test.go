@@ -42,7 +42,7 @@ func newService(t *testing.T) *Service {
 	db := storetest.New(t)
 	ring, err := keys.Open(t.Context(), db, keys.Config{Secret: "secret"})
 	must(t, err)
-	directory := users.NewDirectory(db, users.Config{Providers: []string{users.Owner}})
+	directory := users.NewDirectory(db, ring, users.Config{Providers: []string{users.Owner}})
 	_, err = directory.Admit(t.Context(), users.Identity{ID: users.Owner, Provider: users.Owner})
 	must(t, err)
 	must(t, db.Put(t.Context(), clients.Key(caller.Client), struct{}{}, store.Forever))

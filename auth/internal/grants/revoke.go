@@ -2,7 +2,6 @@ package grants
 
 import (
 	"context"
-	"errors"
 	"strings"
 
 	"mcpgate/auth/internal/oauth"
@@ -69,7 +68,7 @@ func (s *Service) describeRefresh(ctx context.Context, token string) (claims Cla
 
 // unlessRefusal keeps only the errors that say nothing about the token, such as an outage.
 func unlessRefusal(err error) error {
-	if _, refused := errors.AsType[*oauth.Error](err); refused {
+	if oauth.IsRefusal(err) {
 		return nil
 	}
 	return err

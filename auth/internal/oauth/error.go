@@ -14,7 +14,7 @@ import (
 // Code is an error code on the wire.
 type Code string
 
-// The codes of RFC 6749, 6750, 7591 and 8707, and a few for plain HTTP failures.
+// The codes of RFC 6749, 6750, 7591, 8628 and 8707, and a few for plain HTTP failures.
 const (
 	InvalidRequest          Code = "invalid_request"
 	InvalidClient           Code = "invalid_client"
@@ -25,6 +25,10 @@ const (
 	InvalidClientMetadata   Code = "invalid_client_metadata"
 	UnsupportedGrantType    Code = "unsupported_grant_type"
 	UnsupportedResponseType Code = "unsupported_response_type"
+	UnauthorizedClient      Code = "unauthorized_client"
+	AuthorizationPending    Code = "authorization_pending"
+	SlowDown                Code = "slow_down"
+	ExpiredToken            Code = "expired_token"
 	AccessDenied            Code = "access_denied"
 	ServerError             Code = "server_error"
 	TemporarilyUnavailable  Code = "temporarily_unavailable"
@@ -76,7 +80,12 @@ func (e *Error) Because(cause error) *Error {
 	return &Error{Code: e.Code, Reason: e.Reason, Text: e.Text, Cause: cause}
 }
 
-func (e *Error) Error() string { return e.Text }
+func (e *Error) Error() string {
+	if e.Cause != nil {
+		return e.Text + " (" + e.Cause.Error() + ")"
+	}
+	return e.Text
+}
 
 // Report puts err on the request's log line, and returns it as the caller may see it.
 // An outage is never reported as a bad credential, since clients would discard theirs.
@@ -95,4 +104,10 @@ func Report(ctx context.Context, err error) *Error {
 		logging.Note(ctx, "cause", refusal.Cause.Error())
 	}
 	return refusal
+}
+
+// IsRefusal reports whether err is a verdict on the request, as opposed to a failure to reach one.
+func IsRefusal(err error) bool {
+	refusal, ok := errors.AsType[*Error](err)
+	return ok && refusal.Code.Status() < http.StatusInternalServerError
 }

@@ -48,10 +48,12 @@ func WriteError(w http.ResponseWriter, r *http.Request, err error) {
 	if refusal.Code == TemporarilyUnavailable {
 		w.Header().Set("Retry-After", "5")
 	}
-	_ = WriteJSON(w, refusal.Code.Status(), map[string]string{
-		"error":             string(refusal.Code),
-		"error_description": refusal.Description(),
-	})
+	refusal.Write(w, refusal.Code.Status())
+}
+
+// Write sends the refusal's body, with a status of the caller's choice.
+func (e *Error) Write(w http.ResponseWriter, status int) {
+	_ = WriteJSON(w, status, map[string]string{"error": string(e.Code), "error_description": e.Description()})
 }
 
 // Description returns the text in the characters that RFC 6749 allows in error_description,

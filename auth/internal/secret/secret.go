@@ -12,10 +12,12 @@ import (
 
 // Prefixes let people and secret scanners recognise a credential.
 const (
-	Code         = "mcpg_ac_"
-	RefreshToken = "mcpg_rt_"
-	ClientSecret = "mcpg_cs_"
-	Cookie       = "mcpg_bc_"
+	Code              = "mcpg_ac_"
+	RefreshToken      = "mcpg_rt_"
+	ClientSecret      = "mcpg_cs_"
+	RegistrationToken = "mcpg_reg_"
+	DeviceCode        = "mcpg_dc_"
+	Cookie            = "mcpg_bc_"
 )
 
 // New returns prefix followed by 256 random bits.

@@ -1,7 +1,6 @@
 package signin
 
 import (
-	"errors"
 	"net/http"
 	"net/url"
 	"time"
@@ -70,7 +69,7 @@ func (s *Service) Session(r *http.Request) (*Session, error) {
 		return nil, err
 	}
 	user, err := s.users.Active(r.Context(), stored.User)
-	if _, refused := errors.AsType[*oauth.Error](err); refused {
+	if oauth.IsRefusal(err) || s.users.MustSignInAgain(user) {
 		return nil, nil
 	}
 	if err != nil {

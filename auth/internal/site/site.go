@@ -18,6 +18,8 @@ import (
 const (
 	// Endpoint is the path of the MCP endpoint below a service's base URL.
 	Endpoint = "/mcp"
+	// API stands in for a service's name where a token is for the gateway's own API. No service can have it.
+	API = "/api"
 	// ResourceMetadataPath is the well-known path of RFC 9728.
 	ResourceMetadataPath = "/.well-known/oauth-protected-resource"
 )
@@ -58,7 +60,12 @@ func (s Site) Has(name string) bool {
 func (s Site) Base(name string) string { return s.origin(name) + s.prefix(name) }
 
 // URL returns the address that people give their clients. It is the audience of the service's tokens.
-func (s Site) URL(name string) string { return s.Base(name) + Endpoint }
+func (s Site) URL(name string) string {
+	if name == API {
+		return s.issuer + API
+	}
+	return s.Base(name) + Endpoint
+}
 
 func (s Site) origin(name string) string {
 	if s.domain != "" {
@@ -133,6 +140,9 @@ func (s Site) parseResource(resource string) (string, bool) {
 		return "", false
 	}
 	origin := NormalOrigin(resource)
+	if origin == s.issuer && strings.TrimSuffix(u.Path, "/") == API {
+		return API, true
+	}
 	if s.domain == "" && origin == s.issuer && strings.Trim(u.Path, "/") == "" {
 		return "", true // Every standalone service has this origin.
 	}

@@ -6,6 +6,7 @@ package token
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -35,6 +36,10 @@ func (e Endpoints) Token(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	tokens, err := e.exchange(r.Context(), grants.Caller{Client: client.ID, Service: service}, form)
+	if refusal, ok := errors.AsType[*oauth.Error](err); ok && refusal.Code == oauth.AccessDenied {
+		oauth.Report(r.Context(), err).Write(w, http.StatusBadRequest) // RFC 8628, section 3.5.
+		return nil
+	}
 	if err != nil {
 		return err
 	}
@@ -55,6 +60,11 @@ func (e Endpoints) exchange(ctx context.Context, caller grants.Caller, form url.
 			return grants.Tokens{}, err
 		}
 		return e.Grants.Refresh(ctx, caller, form.Get("refresh_token"))
+	case clients.GrantDevice:
+		if err := require(form, "device_code"); err != nil {
+			return grants.Tokens{}, err
+		}
+		return e.Grants.PollDevice(ctx, caller, form.Get("device_code"))
 	case "":
 		return grants.Tokens{}, require(form, "grant_type")
 	default:

@@ -7,10 +7,12 @@ package users
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strings"
 	"time"
 
+	"mcpgate/auth/internal/keys"
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/store"
 )
@@ -33,6 +35,10 @@ type Identity struct {
 	Provider string    `json:"provider"`
 	Name     string    `json:"name"`
 	Subjects []Subject `json:"subjects,omitempty"`
+	// Groups says, for each group that the provider was asked about, whether the person is in it.
+	Groups map[Subject]bool `json:"groups,omitempty"`
+	// Credential is what the provider can be asked again with. It is stored only as User.Sealed.
+	Credential []byte `json:"-"`
 }
 
 // User is a person who has entered.
@@ -40,6 +46,11 @@ type User struct {
 	Identity
 	Logins  []Subject `json:"logins,omitempty"` // The logins pinned to this person.
 	Created time.Time `json:"created"`
+
+	Sealed  []byte    `json:"credential,omitempty"`
+	Checked time.Time `json:"checked,omitzero"` // When Groups was last confirmed.
+	Claimed time.Time `json:"claimed,omitzero"` // When that was last tried.
+	Asked   []Subject `json:"asked,omitempty"`  // And for which groups.
 }
 
 // Config says who may enter. Admins always may.
@@ -47,16 +58,23 @@ type Config struct {
 	Providers []string
 	Allowed   []Subject
 	Admins    []Subject
+	// RuleSubjects returns those that the policy names just now.
+	RuleSubjects func() []Subject
+	// Memberships are confirmed every RecheckInterval. If that fails, they are believed for a further OutageGrace.
+	RecheckInterval, OutageGrace time.Duration
 }
 
 // Directory is the set of users.
 type Directory struct {
 	db     *store.DB
+	keys   *keys.Ring
 	config Config
 }
 
 // NewDirectory returns the directory kept in db.
-func NewDirectory(db *store.DB, config Config) *Directory { return &Directory{db, config} }
+func NewDirectory(db *store.DB, ring *keys.Ring, config Config) *Directory {
+	return &Directory{db, ring, config}
+}
 
 // Admit records a person who has just proved who they are, if they may enter.
 func (d *Directory) Admit(ctx context.Context, identity Identity) (User, error) {
@@ -66,7 +84,9 @@ func (d *Directory) Admit(ctx context.Context, identity Identity) (User, error) 
 		if _, err := tx.Get(userKey(identity.ID), &user); err != nil {
 			return err
 		}
-		user.Identity = identity
+		now := time.Now().UTC()
+		user.Identity, user.Checked, user.Claimed, user.Asked = identity, now, now, slices.Sorted(maps.Keys(identity.Groups))
+		d.setCredential(tx, &user, identity.Credential)
 		if err := pinLogin(tx, &user); err != nil {
 			return err
 		}
@@ -100,7 +120,25 @@ func (d *Directory) Active(ctx context.Context, id string) (User, error) {
 	if !found {
 		return user, oauth.AccessDenied.Refuse("unknown_user", "This gateway no longer knows your account. Sign in again.")
 	}
+	if time.Since(user.Checked) > d.config.RecheckInterval+d.config.OutageGrace {
+		user.Groups = nil
+	}
 	return user, d.check(user)
+}
+
+// change edits a user's record, and saves it if edit says so.
+func (d *Directory) change(ctx context.Context, id string, edit func(*store.Tx, *User) bool) error {
+	return d.db.Update(ctx, func(tx *store.Tx) error {
+		var user User
+		found, err := tx.Get(userKey(id), &user)
+		if err == nil && !found {
+			return oauth.NotFound.Refuse("unknown_user", "There is no such user.")
+		}
+		if err == nil && edit(tx, &user) {
+			tx.Put(userKey(id), user, store.Forever)
+		}
+		return err
+	})
 }
 
 // IsAdmin reports whether the user runs the gateway.
@@ -115,13 +153,22 @@ func (d *Directory) check(user User) error {
 		return oauth.AccessDenied.Refuse("provider_removed", "The way you signed in is no longer offered here. Sign in again.")
 	case d.IsAdmin(user) || user.IsAny(d.config.Allowed):
 		return nil
+	case user.MightBeAny(d.config.Allowed) && user.Sealed != nil:
+		// Not a refusal, so that clients keep their tokens.
+		return oauth.TemporarilyUnavailable.Refuse("membership_unknown", "GitHub has not confirmed your membership lately. Try again in a moment.")
+	case user.MightBeAny(d.config.Allowed):
+		return oauth.AccessDenied.Refuse("membership_unknown", "The gateway cannot ask GitHub about your membership. Sign in again.")
 	case user.Provider == GitHub && slices.Contains(slices.Concat(d.config.Allowed, d.config.Admins), login):
 		return oauth.AccessDenied.Refuse("login_reclaimed",
 			"The login %s is on this gateway's list, but for an account that had the name before you. Ask %s to add %s.",
 			user.Name, d.Contact(), user.Subjects[0])
 	}
+	hint := ""
+	if slices.ContainsFunc(d.config.Allowed, Subject.IsGroup) {
+		hint = " If you expect access through a GitHub organization, accept its invitation, and check that it has approved this OAuth app: until then, it hides its members."
+	}
 	return oauth.AccessDenied.Refuse("user_not_allowed",
-		"%s is not on the list of people who may use this gateway. Ask %s to add you.", user.Name, d.Contact())
+		"%s is not on the list of people who may use this gateway. Ask %s to add you.%s", user.Name, d.Contact(), hint)
 }
 
 // Contact says whom to ask for access.

@@ -9,11 +9,13 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"mcpgate/auth/internal/grants"
 	"mcpgate/auth/internal/keys"
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/site"
+	"mcpgate/auth/internal/store"
 	"mcpgate/auth/internal/users"
 	"mcpgate/internal/logging"
 )
@@ -26,18 +28,27 @@ type Request struct {
 	Header             http.Header
 }
 
+// Config is what a Gate consults.
+type Config struct {
+	Site           site.Site
+	DB             *store.DB
+	Keys           *keys.Ring
+	Grants         *grants.Service
+	Users          *users.Directory
+	Origins        Origins
+	SessionTimeout time.Duration
+}
+
 // Gate makes the decisions.
 type Gate struct {
-	site    site.Site
-	grants  *grants.Service
-	users   *users.Directory
-	origins Origins
-	notary  notary
+	Config
+	notary notary
 }
 
 // New returns a Gate. The issuer's own origin is always allowed.
-func New(site site.Site, ring *keys.Ring, granted *grants.Service, directory *users.Directory, origins Origins) *Gate {
-	return &Gate{site, granted, directory, append(Origins{site.Issuer()}, origins...), newNotary(ring)}
+func New(config Config) *Gate {
+	config.Origins = append(Origins{config.Site.Issuer()}, config.Origins...)
+	return &Gate{config, newNotary(config.Keys)}
 }
 
 // ServeHTTP handles /verify. It believes the X-Forwarded headers, so only Traefik may be able to reach it.
@@ -50,10 +61,10 @@ func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // Admit reports whether req may pass. If so, it sets the identity headers in forward. If not, it has answered on w.
 func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, req Request, forward http.Header) bool {
-	service, ok := g.site.ServiceAt(req.Host, req.Path)
+	service, ok := g.Site.ServiceAt(req.Host, req.Path)
 	if !ok {
 		oauth.WriteError(w, r, oauth.AccessDenied.Refuse("unknown_host",
-			"This host is not a service of the gateway. Their URLs look like %s.", g.site.URL("NAME")))
+			"This host is not a service of the gateway. Their URLs look like %s.", g.Site.URL("NAME")))
 		return false
 	}
 	logging.Note(r.Context(), "service", service)
@@ -66,7 +77,7 @@ func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, req Request, forwar
 
 func (g *Gate) decide(ctx context.Context, service string, req Request, forward http.Header) error {
 	for _, origin := range req.Header.Values("Origin") {
-		if !g.origins.allow(origin) {
+		if !g.Origins.allow(origin) {
 			return oauth.AccessDenied.Refuse("foreign_origin",
 				"Pages at %.100s may not use this gateway. An admin can add that Origin to ALLOWED_ORIGINS.", origin)
 		}
@@ -75,21 +86,24 @@ func (g *Gate) decide(ctx context.Context, service string, req Request, forward 
 	if token == "" {
 		return oauth.InvalidToken.Refuse(reasonNoToken, "Sign in to use this service, and send the access token as a bearer token.")
 	}
-	claims, err := g.grants.Check(ctx, token)
+	claims, err := g.Grants.Check(ctx, token)
 	if err != nil {
 		return err
 	}
 	logging.Note(ctx, "client", claims.Client)
-	if claims.Audience != g.site.URL(service) {
+	if claims.Audience != g.Site.URL(service) {
 		return oauth.InvalidToken.Refuse("wrong_audience", "The access token is for another service.")
 	}
-	user, err := g.users.Active(ctx, claims.User)
+	user, err := g.Users.Active(ctx, claims.User)
 	logging.Note(ctx, "user", user.Name)
 	if err != nil {
 		return err
 	}
+	if err := g.claimSession(ctx, service, req.Header.Values("Mcp-Session-Id"), user.ID); err != nil {
+		return err
+	}
 	signed, err := g.notary.sign(statement{
-		Issuer: g.site.Issuer(), User: user.ID, Name: user.Name, Audience: claims.Audience, Client: claims.Client,
+		Issuer: g.Site.Issuer(), User: user.ID, Name: user.Name, Audience: claims.Audience, Client: claims.Client,
 	})
 	if err != nil {
 		return err
@@ -110,11 +124,11 @@ func (g *Gate) refuse(w http.ResponseWriter, r *http.Request, service string, re
 	if refusal.Reason == reasonNoToken && req.Method == http.MethodGet && req.Header.Get("Sec-Fetch-Mode") == "navigate" {
 		logging.Note(r.Context(), "reason", "browser_without_token")
 		w.Header().Set("Cache-Control", "no-store")
-		w.Header().Set("Location", g.site.Issuer()+"/login?return="+url.QueryEscape("/services/"+service))
+		w.Header().Set("Location", g.Site.Issuer()+"/login?return="+url.QueryEscape("/services/"+service))
 		w.WriteHeader(http.StatusFound)
 		return
 	}
-	challenge := fmt.Sprintf(`Bearer resource_metadata="%s", scope="%s"`, g.site.ResourceMetadataURL(service, req.Path), grants.ServiceScope)
+	challenge := fmt.Sprintf(`Bearer resource_metadata="%s", scope="%s"`, g.Site.ResourceMetadataURL(service, req.Path), grants.ServiceScope)
 	if refusal.Reason != reasonNoToken { // RFC 6750, section 3.1: no error code for a request without credentials.
 		challenge += fmt.Sprintf(`, error="%s", error_description="%s"`, refusal.Code, refusal.Description())
 	}

@@ -2,6 +2,7 @@
 package harness
 
 import (
+	"flag"
 	"fmt"
 	"io/fs"
 	"os"
@@ -23,6 +24,8 @@ var suite = &suiteScope{}
 
 // Main is the TestMain of a package of black-box tests.
 func Main(m *testing.M) {
+	// The tests mostly wait for other processes, so more can run at once than there are cores. A flag overrides this.
+	_ = flag.Set("test.parallel", "5")
 	status := m.Run()
 	if !suite.close() {
 		status = 1

@@ -23,14 +23,19 @@ type Deployment struct{ Dir string }
 // Deployed is the folder of the shared gateway, once that has started.
 var Deployed Deployment
 
-// Run runs a command in the folder.
-func (d Deployment) Run(t Scope, args ...string) *Process {
-	t.Helper()
+// Command returns a command to run in the folder.
+func (d Deployment) Command(args ...string) Command {
 	settings := Settings{"GO_IMAGE": "test/go"}
 	for _, name := range []string{"DOCKER_HOST", "DOCKER_CONFIG", "DOCKER_BUILDKIT", "COVERAGE_DIR"} {
 		settings[name] = os.Getenv(name)
 	}
-	return Command{Args: args, Dir: d.Dir, Settings: settings}.Run(t)
+	return Command{Args: args, Dir: d.Dir, Settings: settings}
+}
+
+// Run runs a command in the folder.
+func (d Deployment) Run(t Scope, args ...string) *Process {
+	t.Helper()
+	return d.Command(args...).Run(t)
 }
 
 // Do runs a command that must succeed, and returns its standard output.

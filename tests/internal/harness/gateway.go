@@ -102,7 +102,7 @@ func newGateway(t Scope, issuer string) *Gateway {
 		"GITHUB_CLIENT_ID": standin.GitHubClientID, "GITHUB_CLIENT_SECRET": standin.GitHubClientSecret,
 		"GITHUB_URL": github, "GITHUB_API_URL": github + "/api/v3",
 		"ALLOWED_GITHUB_USERS": "alice,bob", "ADMIN_GITHUB_USERS": "alice",
-		"FETCH_ALLOW_CIDRS": HostIP, "SSL_CERT_FILE": Certificates().CAFile,
+		"FETCH_ALLOW_CIDRS": HostIP, "CLIENT_DOCUMENT_ALLOW_CIDRS": HostIP, "SSL_CERT_FILE": Certificates().CAFile,
 	}
 	g.logs = func() string {
 		if g.Auth == nil {

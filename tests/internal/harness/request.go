@@ -45,7 +45,7 @@ func (n *Network) Open(r Request) (*http.Response, error) {
 		r.Body = ToJSON(r.JSON)
 		header.Set("Content-Type", "application/json")
 	}
-	if r.Method == "" && r.Body != "" {
+	if r.Method == "" && (r.Body != "" || r.Form != nil) {
 		r.Method = http.MethodPost
 	}
 	if r.Token != "" {

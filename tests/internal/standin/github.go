@@ -30,6 +30,8 @@ type GitHub struct {
 	logins   map[int64]string
 	codes    map[string]githubCode
 	tokens   map[string]githubCode
+	members  map[string]string // The state of "id group".
+	expiring bool
 	visits   int
 	outage   int
 }
@@ -41,17 +43,27 @@ type githubCode struct {
 
 // NewGitHub returns a stand-in with no accounts.
 func NewGitHub() *GitHub {
-	g := &GitHub{ids: map[string]int64{}, logins: map[int64]string{}, codes: map[string]githubCode{}, tokens: map[string]githubCode{}}
+	g := &GitHub{ids: map[string]int64{}, logins: map[int64]string{}, codes: map[string]githubCode{}, tokens: map[string]githubCode{},
+		members: map[string]string{}}
 	mux := http.NewServeMux()
 	mux.HandleFunc("/login/oauth/authorize", g.authorize)
 	mux.HandleFunc("POST /login/oauth/access_token", g.accessToken)
 	mux.HandleFunc("GET /api/v3/user", g.api(func(w http.ResponseWriter, _ *http.Request, token githubCode) {
 		writeJSON(w, http.StatusOK, map[string]any{"id": token.user, "login": g.logins[token.user], "type": "User"})
 	}))
+	mux.HandleFunc("GET /api/v3/user/memberships/orgs/{org}", g.api(func(w http.ResponseWriter, r *http.Request, token githubCode) {
+		g.membership(w, token, token.user, r.PathValue("org"))
+	}))
+	mux.HandleFunc("GET /api/v3/orgs/{org}/teams/{team}/memberships/{login}", g.api(func(w http.ResponseWriter, r *http.Request, token githubCode) {
+		g.membership(w, token, g.account(r.PathValue("login")), r.PathValue("org")+"/"+r.PathValue("team"))
+	}))
 	g.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		g.mu.Lock()
 		defer g.mu.Unlock()
 		if g.outage != 0 && r.URL.Path != "/login/oauth/authorize" {
+			if g.outage == http.StatusForbidden {
+				w.Header().Set("X-RateLimit-Remaining", "0")
+			}
 			http.Error(w, "<html>Unicorn!</html>", g.outage)
 			return
 		}
@@ -69,7 +81,7 @@ func (g *GitHub) locked(f func()) {
 // SetCallback sets the app's callback URL.
 func (g *GitHub) SetCallback(callback string) { g.locked(func() { g.callback = callback }) }
 
-// Fail makes all but the sign-in page answer with status, or work again if it is zero.
+// Fail makes all but the sign-in page answer with status, or work again if it is zero. 403 is a rate limit.
 func (g *GitHub) Fail(status int) { g.locked(func() { g.outage = status }) }
 
 // Visits returns how many times a browser has been sent back with a code.
@@ -91,6 +103,29 @@ func (g *GitHub) Rename(from, to string) {
 		delete(g.ids, strings.ToLower(from))
 		g.ids[strings.ToLower(to)], g.logins[id] = id, to
 	})
+}
+
+// SetMember sets someone's state in "org" or "org/team": active, pending, or "" for none.
+// The state "hidden" is a member of an organization that has not approved the app.
+func (g *GitHub) SetMember(login, group, state string) {
+	g.locked(func() { g.members[fmt.Sprint(g.account(login), " ", group)] = state })
+}
+
+// ExpireTokens makes new tokens expire at once, and come with a refresh token that works once.
+func (g *GitHub) ExpireTokens() { g.locked(func() { g.expiring = true }) }
+
+// RevokeTokens does what people do when they remove the app.
+func (g *GitHub) RevokeTokens() { g.locked(func() { clear(g.tokens) }) }
+
+func (g *GitHub) membership(w http.ResponseWriter, token githubCode, user int64, group string) {
+	switch state := g.members[fmt.Sprint(user, " ", group)]; {
+	case state == "hidden" || token.scope != "read:org":
+		writeJSON(w, http.StatusForbidden, map[string]string{"message": "The organization has enabled OAuth App access restrictions"})
+	case state == "":
+		writeJSON(w, http.StatusNotFound, map[string]string{"message": "Not Found"})
+	default:
+		writeJSON(w, http.StatusOK, map[string]string{"state": state, "role": "member"})
+	}
 }
 
 func (g *GitHub) account(login string) int64 {
@@ -140,18 +175,28 @@ func (g *GitHub) authorize(w http.ResponseWriter, r *http.Request) {
 func (g *GitHub) accessToken(w http.ResponseWriter, r *http.Request) {
 	answer := map[string]string{}
 	code, known := g.codes[r.FormValue("code")]
+	refreshing := r.FormValue("grant_type") == "refresh_token"
+	if refreshing {
+		code, known = g.tokens[r.FormValue("refresh_token")]
+	}
 	switch {
 	case r.FormValue("client_id") != GitHubClientID || r.FormValue("client_secret") != GitHubClientSecret:
 		answer["error"] = "incorrect_client_credentials"
 	case r.FormValue("redirect_uri") != "" && r.FormValue("redirect_uri") != g.callback:
 		answer["error"] = "redirect_uri_mismatch"
-	case !known || oauth2.S256ChallengeFromVerifier(r.FormValue("code_verifier")) != code.challenge:
+	case refreshing && !known:
+		answer["error"] = "bad_refresh_token"
+	case !refreshing && (!known || oauth2.S256ChallengeFromVerifier(r.FormValue("code_verifier")) != code.challenge):
 		answer["error"] = "bad_verification_code"
 	default:
 		delete(g.codes, r.FormValue("code"))
 		token := "gho_" + rand.Text()
 		g.tokens[token] = code
 		answer = map[string]string{"access_token": token, "token_type": "bearer", "scope": code.scope}
+		if delete(g.tokens, r.FormValue("refresh_token")); g.expiring {
+			answer["expires_in"], answer["refresh_token"] = "1", "ghr_"+rand.Text()
+			g.tokens[answer["refresh_token"]] = code
+		}
 	}
 	if r.Header.Get("Accept") == "application/json" {
 		writeJSON(w, http.StatusOK, answer)

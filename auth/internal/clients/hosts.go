@@ -1,0 +1,62 @@
+package clients
+
+import (
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+
+	"mcpgate/auth/internal/oauth"
+	"mcpgate/internal/netguard"
+)
+
+const anyLoopback = "loopback"
+
+var redirectHost = regexp.MustCompile(`^[a-z0-9][a-z0-9.+-]*:?$`)
+
+// RedirectHosts lists where codes may be sent. Empty means anywhere. It does not bind the clients that an admin described.
+type RedirectHosts []string
+
+// ParseRedirectHost reads one entry of RedirectHosts: a host, "loopback", or a private scheme with its colon.
+func ParseRedirectHost(text string) (string, error) {
+	text = strings.TrimRight(strings.TrimPrefix(strings.ToLower(text), "https://"), "/")
+	if !redirectHost.MatchString(text) {
+		return "", errors.New("is not a host such as claude.ai, a scheme such as cursor:, or loopback")
+	}
+	if netguard.IsLoopbackHost(text) {
+		return anyLoopback, nil
+	}
+	return text, nil
+}
+
+func (h RedirectHosts) allow(uri string) bool {
+	u, err := parseRedirect(uri)
+	switch {
+	case err != nil || len(h) == 0:
+		return err == nil
+	case u.Scheme != "http" && u.Scheme != "https":
+		return slices.Contains(h, u.Scheme+":")
+	case netguard.IsLoopbackHost(u.Hostname()):
+		return slices.Contains(h, anyLoopback)
+	}
+	host := strings.ToLower(u.Hostname())
+	return host != anyLoopback && slices.Contains(h, host)
+}
+
+func errRedirectHost() error {
+	return oauth.InvalidRedirectURI.Refuse("redirect_host_not_allowed",
+		"This gateway does not send people back to that application's address. An admin can add it to ALLOWED_REDIRECT_HOSTS.")
+}
+
+// CheckRedirect refuses a redirect URI of the client's that is not on the list.
+func (r *Registry) CheckRedirect(client Client, uri string) error {
+	if client.Vouched() || r.config.RedirectHosts.allow(uri) {
+		return nil
+	}
+	return errRedirectHost()
+}
+
+// CheckDevice keeps the device grant from being a way around the list. Like a loopback redirect, it serves any program.
+func (r *Registry) CheckDevice(client Client) error {
+	return r.CheckRedirect(client, "http://localhost/")
+}

@@ -1,0 +1,83 @@
+package github
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+
+	api "github.com/google/go-github/v62/github"
+	"golang.org/x/oauth2"
+
+	"mcpgate/auth/internal/users"
+)
+
+// Renew implements users.GroupSource. An app can be set to give tokens that last eight hours.
+func (p *Provider) Renew(ctx context.Context, credential []byte) ([]byte, error) {
+	var token oauth2.Token
+	if err := json.Unmarshal(credential, &token); err != nil || token.Valid() {
+		return credential, err
+	}
+	renewed, err := p.app.TokenSource(context.WithValue(ctx, oauth2.HTTPClient, p.http), &token).Token()
+	if answer, ok := errors.AsType[*oauth2.RetrieveError](err); token.RefreshToken == "" || (ok && answer.ErrorCode == "bad_refresh_token") {
+		return nil, users.ErrCredentialRevoked
+	}
+	if err != nil {
+		return nil, explain(err)
+	}
+	return json.Marshal(renewed)
+}
+
+// Memberships implements users.GroupSource.
+func (p *Provider) Memberships(ctx context.Context, credential []byte, groups []users.Subject) (map[users.Subject]bool, error) {
+	var token oauth2.Token
+	if err := json.Unmarshal(credential, &token); err != nil {
+		return nil, err
+	}
+	client, err := p.client(token.AccessToken)
+	if err != nil {
+		return nil, err
+	}
+	account, _, err := client.Users.Get(ctx, "") // Teams are asked by login, which may have changed.
+	if status(err) == http.StatusUnauthorized {
+		return nil, users.ErrCredentialRevoked
+	}
+	if err != nil {
+		return nil, err
+	}
+	return memberships(ctx, client, account.GetLogin(), groups)
+}
+
+// memberships asks about each group directly, since a person can be in more than one page of them.
+func memberships(ctx context.Context, client *api.Client, login string, groups []users.Subject) (map[users.Subject]bool, error) {
+	found := map[users.Subject]bool{}
+	for _, group := range groups {
+		var membership *api.Membership
+		var err error
+		_, name, _ := strings.Cut(string(group), ":")
+		if org, team, isTeam := strings.Cut(name, "/"); isTeam {
+			membership, _, err = client.Teams.GetTeamMembershipBySlug(ctx, org, team, login)
+		} else {
+			membership, _, err = client.Organizations.GetOrgMembership(ctx, "", org)
+		}
+		// 403 is an organization that has not approved the app. Rate limits have error types of their own.
+		if err != nil && status(err) != http.StatusNotFound && status(err) != http.StatusForbidden {
+			return nil, fmt.Errorf("asking GitHub about %s: %w", group, err)
+		}
+		found[group] = membership.GetState() == "active"
+	}
+	return found, nil
+}
+
+func status(err error) int {
+	answer, ok := errors.AsType[*api.ErrorResponse](err)
+	if !ok {
+		return 0
+	}
+	if strings.Contains(answer.Message, "rate limit") {
+		return http.StatusTooManyRequests
+	}
+	return answer.Response.StatusCode
+}

@@ -1,0 +1,42 @@
+package verify
+
+import (
+	"context"
+	"time"
+
+	"mcpgate/auth/internal/oauth"
+	"mcpgate/auth/internal/secret"
+	"mcpgate/auth/internal/store"
+)
+
+// sessionKey holds a hash, since a session id is as long as its backend likes, and is a credential to some.
+func sessionKey(service, id string) string {
+	return "redis:session:" + secret.Hash(service+" "+id) + ":state"
+}
+
+type sessionOwner struct {
+	User    string    `json:"user"`
+	Renewed time.Time `json:"renewed"`
+}
+
+// claimSession gives an MCP session to the first user who presents it. auth never sees the response that begins one.
+func (g *Gate) claimSession(ctx context.Context, service string, ids []string, user string) error {
+	if len(ids) == 0 || (len(ids) == 1 && ids[0] == "") {
+		return nil
+	}
+	if len(ids) > 1 {
+		return oauth.InvalidRequest.Refuse("several_sessions", "Mcp-Session-Id was sent more than once.")
+	}
+	return g.DB.Update(ctx, func(tx *store.Tx) error {
+		var owner sessionOwner
+		found, err := tx.Get(sessionKey(service, ids[0]), &owner)
+		if found && owner.User != user {
+			return oauth.NotFound.Refuse("foreign_session", "There is no such session. Send initialize to start one.")
+		}
+		// Renewing seldom keeps writes off the common path. The record still outlasts an idle session.
+		if time.Since(owner.Renewed) > g.SessionTimeout/2 {
+			tx.Put(sessionKey(service, ids[0]), sessionOwner{user, time.Now().UTC()}, 2*g.SessionTimeout)
+		}
+		return err
+	})
+}
