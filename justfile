@@ -55,6 +55,10 @@ doctor *args:
 generate-jwt-secret:
     @scripts/mcpgate stack new-secret
 
+# Sign in to a service, and save its tokens in .env as OAUTH_*
+generate-github-token service="mcp-fetch":
+    @scripts/mcpgate login --env-file .env "https://$1.$BASE_DOMAIN/mcp"
+
 # Count sign-ins and refusals by reason, into reports/
 analyze-oauth-logs:
     @scripts/mcpgate stack report

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/joho/godotenv"
+
 	. "mcpgate/tests/internal/harness"
 )
 
@@ -124,4 +126,16 @@ func TestEverythingSurvivesDownAndUp(t *testing.T) {
 	g.Use(t, tokens.Access).Expect(t, 200)
 	client.Refresh(tokens.Refresh).Tokens(t)
 	Equal(t, "the note", g.Call(t, Notes, notes, "read", Object{"path": "kept.md"}).ToolText(t), "still here")
+}
+
+func TestGenerateGitHubToken(t *testing.T) {
+	g, d := deployment()
+	before := ReadFile(t, d.Dir, ".env")
+	terminal{t: t, g: g, login: "bob"}.approve(d.Command("just", "generate-github-token", Echo).Start(t))
+	added, kept := strings.CutPrefix(ReadFile(t, d.Dir, ".env"), before)
+	Equal(t, "the other lines are as they were", kept, true)
+	saved, err := godotenv.Unmarshal(added)
+	Must(t, err)
+	g.Use(t, saved["OAUTH_JWT_TOKEN"]).Expect(t, 200)
+	g.Client(t, saved["OAUTH_CLIENT_ID"], "", "").Refresh(saved["OAUTH_REFRESH_TOKEN"]).Tokens(t)
 }

@@ -24,5 +24,6 @@ func rootCommand() *cobra.Command {
 		SilenceErrors: true,
 	}
 	root.AddCommand(upCommand(), initCommand(), addCommand(), doctorCommand(), stackCommand())
+	root.AddCommand(loginCommand(), tokenCommand(), logoutCommand(), callCommand(), connectCommand())
 	return root
 }

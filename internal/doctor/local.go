@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"net/http"
 	"net/url"
-	"strings"
 	"slices"
+	"strings"
 
 	"mcpgate/auth/server"
 	"mcpgate/internal/stack"

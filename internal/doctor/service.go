@@ -138,10 +138,7 @@ func (e *exam) otherPaths(u *url.URL) {
 
 func (e *exam) backend(s service) {
 	const check = "backend"
-	signedIn, err := false, error(nil)
-	if e.Call != nil {
-		signedIn, err = e.Call(e.ctx, s.URL)
-	}
+	signedIn, err := e.call(s.URL)
 	switch {
 	case s.Healthy != nil && !*s.Healthy:
 		e.fail(check, s.URL, "Traefik has no healthy container for it.", "See just logs "+s.Name+", and check the port in its labels.")

@@ -1,0 +1,82 @@
+package client
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/modelcontextprotocol/go-sdk/mcp"
+
+	"mcpgate/internal/version"
+)
+
+func (s Service) session(ctx context.Context) (*mcp.ClientSession, error) {
+	client := mcp.NewClient(&mcp.Implementation{Name: "mcpgate", Version: version.String()}, nil)
+	return client.Connect(ctx, &mcp.StreamableClientTransport{Endpoint: s.URL, HTTPClient: s.HTTP(), DisableStandaloneSSE: true}, nil)
+}
+
+// Ping reports whether the service's backend answers.
+func (s Service) Ping(ctx context.Context) error {
+	session, err := s.session(ctx)
+	if err == nil {
+		_ = session.Close()
+	}
+	return err
+}
+
+// ListTools prints the service's tools.
+func (s Service) ListTools(ctx context.Context, asJSON bool, out io.Writer) error {
+	session, err := s.session(ctx)
+	if err != nil {
+		return err
+	}
+	defer session.Close()
+	tools := []*mcp.Tool{}
+	for tool, err := range session.Tools(ctx, nil) {
+		if err != nil {
+			return err
+		}
+		tools = append(tools, tool)
+	}
+	if asJSON {
+		return json.NewEncoder(out).Encode(tools)
+	}
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	for _, tool := range tools {
+		summary, _, _ := strings.Cut(strings.TrimSpace(tool.Description), "\n")
+		fmt.Fprintln(table, Printable(tool.Name+"\t"+summary))
+	}
+	return table.Flush()
+}
+
+// Call calls a tool and prints its result. If that is a tool error, Call returns an error too.
+func (s Service) Call(ctx context.Context, tool string, arguments json.RawMessage, asJSON bool, out io.Writer) error {
+	session, err := s.session(ctx)
+	if err != nil {
+		return err
+	}
+	defer session.Close()
+	result, err := session.CallTool(ctx, &mcp.CallToolParams{Name: tool, Arguments: arguments})
+	if err != nil {
+		return err
+	}
+	if asJSON {
+		err = json.NewEncoder(out).Encode(result)
+	} else {
+		for _, content := range result.Content {
+			text := "[Content that is not text: use --json to get it.]"
+			if part, ok := content.(*mcp.TextContent); ok {
+				text = strings.TrimSuffix(Printable(part.Text), "\n")
+			}
+			fmt.Fprintln(out, text)
+		}
+	}
+	if result.IsError {
+		return errors.New("the tool reported an error")
+	}
+	return err
+}

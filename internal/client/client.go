@@ -1,0 +1,145 @@
+// Package client is the gateway's own OAuth and MCP client, behind mcpgate login, token, logout, call and connect.
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"golang.org/x/oauth2"
+
+	"mcpgate/internal/netguard"
+)
+
+const (
+	requestTimeout = 30 * time.Second
+	// renewEarly is how long a token that is handed out is still good for.
+	renewEarly = 5 * time.Minute
+)
+
+// ErrSignedOut reports that there is no saved sign-in, or that the gateway has ended it.
+var ErrSignedOut = errors.New("not signed in")
+
+// Service is a service of a gateway, or the gateway's API.
+type Service struct{ URL string }
+
+// New reads a service's URL as people type it.
+func New(text string) (Service, error) {
+	if text = strings.TrimSpace(text); !strings.Contains(text, "://") {
+		text = "https://" + text
+	}
+	u, err := url.Parse(text)
+	if err != nil || u.Host == "" || u.User != nil || u.RawQuery != "" {
+		return Service{}, errors.New("give a service's URL, such as https://mcp-fetch.example.com/mcp")
+	}
+	if u.Host, u.Path, u.Fragment = strings.ToLower(u.Host), strings.TrimRight(u.Path, "/"), ""; u.Path == "" {
+		u.Path = "/mcp"
+	}
+	return Service{u.String()}, checkSecure(u.String())
+}
+
+func checkSecure(address string) error {
+	if u, err := url.Parse(address); err != nil || (u.Scheme != "https" && (u.Scheme != "http" || !netguard.IsLoopbackHost(u.Hostname()))) {
+		return fmt.Errorf("%q is not https, so tokens would travel in the clear", address)
+	}
+	return nil
+}
+
+func (s Service) signedOut() error {
+	return fmt.Errorf("%w: run mcpgate login %s", ErrSignedOut, s.URL)
+}
+
+func plainClient() *http.Client {
+	return &http.Client{Timeout: requestTimeout, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+}
+
+func withPlainClient(ctx context.Context) context.Context {
+	return context.WithValue(ctx, oauth2.HTTPClient, plainClient())
+}
+
+func (in *SignIn) take(token *oauth2.Token) {
+	in.AccessToken, in.RefreshToken, in.Expires = token.AccessToken, token.RefreshToken, token.Expiry.UTC()
+	in.Scope, _ = token.Extra("scope").(string)
+}
+
+// Fresh returns the saved sign-in, refreshed if its access token is about to expire or is the rejected one.
+func (s Service) Fresh(ctx context.Context, rejected string) (in SignIn, err error) {
+	err = withCredentials(ctx, func(c *credentials) error {
+		var saved bool
+		if in, saved = c.SignIns[s.URL]; !saved {
+			return s.signedOut()
+		}
+		if in.AccessToken != rejected && time.Until(in.Expires) > renewEarly {
+			return nil
+		}
+		config := oauth2.Config{ClientID: in.ClientID, Endpoint: oauth2.Endpoint{TokenURL: in.TokenURL, AuthStyle: oauth2.AuthStyleInParams}}
+		token, err := config.TokenSource(withPlainClient(ctx), &oauth2.Token{RefreshToken: in.RefreshToken}).Token()
+		switch code := errorCode(err); {
+		case err == nil:
+			in.take(token)
+			c.SignIns[s.URL] = in
+			return nil
+		case code == "invalid_grant" || code == "invalid_client":
+			delete(c.SignIns, s.URL)
+			return s.signedOut()
+		case in.AccessToken != rejected && time.Now().Before(in.Expires):
+			return nil // An outage, and the old token has a little time left.
+		}
+		return explain(err)
+	})
+	return in, err
+}
+
+// Logout revokes the saved sign-in and forgets it. If the gateway cannot be told, it stays saved.
+func (s Service) Logout(ctx context.Context) error {
+	return withCredentials(ctx, func(c *credentials) error {
+		in, saved := c.SignIns[s.URL]
+		if !saved {
+			return nil
+		}
+		resp, err := plainClient().PostForm(in.RevokeURL, url.Values{"client_id": {in.ClientID}, "token": {in.RefreshToken}})
+		if err != nil {
+			return err
+		}
+		defer resp.Body.Close()
+		if resp.StatusCode != http.StatusOK && resp.StatusCode != http.StatusUnauthorized { // 401: the client is gone, and its tokens with it.
+			return Refusal(resp)
+		}
+		delete(c.SignIns, s.URL)
+		return nil
+	})
+}
+
+// HTTP returns a client that sends the service's token, and refreshes it when need be.
+func (s Service) HTTP() *http.Client { return &http.Client{Transport: authorized{s}} }
+
+type authorized struct{ service Service }
+
+func (a authorized) RoundTrip(r *http.Request) (*http.Response, error) {
+	if !strings.HasPrefix(a.service.URL, r.URL.Scheme+"://"+r.URL.Host+"/") {
+		return nil, errors.New("the service redirects to another site, which must not get its token")
+	}
+	for rejected := ""; ; {
+		in, err := a.service.Fresh(r.Context(), rejected)
+		if err != nil {
+			return nil, err
+		}
+		attempt := r.Clone(r.Context())
+		if rejected != "" && r.GetBody != nil {
+			if attempt.Body, err = r.GetBody(); err != nil {
+				return nil, err
+			}
+		}
+		attempt.Header.Set("Authorization", "Bearer "+in.AccessToken)
+		resp, err := http.DefaultTransport.RoundTrip(attempt)
+		if err != nil || resp.StatusCode != http.StatusUnauthorized || rejected != "" {
+			return resp, err
+		}
+		_ = resp.Body.Close()
+		rejected = in.AccessToken
+	}
+}
