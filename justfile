@@ -11,7 +11,8 @@ init *flags:
 
 # Check the configuration, start everything, and check that each service answers from outside
 up: check network-create
-    scripts/compose up --detach --build --wait --remove-orphans
+    scripts/build-images
+    scripts/compose up --detach --wait --remove-orphans
     @scripts/mcpgate doctor --wait 90s
 
 # Refuse settings that are wrong, and any backend that would not be behind the sign-in
@@ -31,7 +32,8 @@ logs *services:
 
 # Rebuild and restart one service
 rebuild service: check
-    scripts/compose up --detach --build --wait --no-deps --force-recreate "$1"
+    scripts/build-images "$1"
+    scripts/compose up --detach --wait --no-deps --force-recreate "$1"
 
 # Rebuild and restart auth
 rebuild-auth: (rebuild "auth")
