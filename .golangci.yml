@@ -16,9 +16,14 @@ linters:
     - usestdlibvars
   settings:
     misspell:
-      ignore-rules: [artefact]
+      mode: restricted
+    staticcheck:
+      dot-import-whitelist: [mcpgate/tests/internal/harness]
   exclusions:
     presets: [std-error-handling]
+    rules:
+      # The black-box tests are written in the harness's vocabulary.
+      - {path: ^tests/, linters: [revive], text: dot-imports}
 formatters:
   enable: [gofmt, goimports]
   settings:

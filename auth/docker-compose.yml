@@ -34,7 +34,7 @@ services:
     command:
       - sh
       - -c
-      - exec redis-server --requirepass "$$REDISCLI_AUTH" --dir /data --appendonly yes --appendfsync always --save "" --maxmemory-policy noeviction
+      - exec redis-server --requirepass "$$REDISCLI_AUTH" --dir /data --appendonly yes --appendfsync always --save "" --maxmemory ${REDIS_MAXMEMORY:-1gb} --maxmemory-policy noeviction
     volumes: ["redis:/data"]
     networks: [store]
     healthcheck:

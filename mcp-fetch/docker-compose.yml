@@ -19,7 +19,10 @@ services:
       traefik.docker.network: mcpgate-fetch
       traefik.http.routers.mcp-fetch.rule: Host(`mcp-fetch.${BASE_DOMAIN}`)
       traefik.http.routers.mcp-fetch.priority: "100"
-      traefik.http.routers.mcp-fetch.middlewares: mcp-auth@docker
+      traefik.http.routers.mcp-fetch.middlewares: mcp-auth-body@docker
+      traefik.http.routers.mcp-fetch-small.rule: Host(`mcp-fetch.${BASE_DOMAIN}`) && (HeaderRegexp(`Content-Length`, `^[0-9]{1,4}$$`) || !Method(`POST`))
+      traefik.http.routers.mcp-fetch-small.priority: "101"
+      traefik.http.routers.mcp-fetch-small.middlewares: mcp-auth-body-small@docker
       traefik.http.services.mcp-fetch.loadbalancer.server.port: "3000"
 
 networks:

@@ -19,7 +19,10 @@ services:
       traefik.docker.network: mcpgate-notes
       traefik.http.routers.mcp-notes.rule: Host(`mcp-notes.${BASE_DOMAIN}`)
       traefik.http.routers.mcp-notes.priority: "100"
-      traefik.http.routers.mcp-notes.middlewares: mcp-auth@docker
+      traefik.http.routers.mcp-notes.middlewares: mcp-auth-body@docker
+      traefik.http.routers.mcp-notes-small.rule: Host(`mcp-notes.${BASE_DOMAIN}`) && (HeaderRegexp(`Content-Length`, `^[0-9]{1,4}$$`) || !Method(`POST`))
+      traefik.http.routers.mcp-notes-small.priority: "101"
+      traefik.http.routers.mcp-notes-small.middlewares: mcp-auth-body-small@docker
       traefik.http.services.mcp-notes.loadbalancer.server.port: "3000"
 
 networks:

@@ -206,3 +206,15 @@ func TestTroubleAtGitHubIsExplained(t *testing.T) {
 		signIn().Expect(t, 500, "GITHUB_CLIENT_SECRET")
 	})
 }
+
+func TestAnUnlistedLoginFollowsRenames(t *testing.T) {
+	EachWith(t, Settings{"ALLOWED_GITHUB_USERS": "*"}, func(t *testing.T, g *Gateway) {
+		client := g.Register(t, "none")
+		before := client.SignIn("sam", Echo)
+		g.GitHub.Rename("sam", "samuel")
+		after := client.SignIn("sam", Echo)
+		g.Restart(Settings{"ALLOWED_GITHUB_USERS": "sam"})
+		g.Use(t, before.Access).Expect(t, 403)
+		g.Use(t, after.Access).Expect(t, 200)
+	})
+}

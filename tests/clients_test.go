@@ -95,6 +95,13 @@ func TestDocumentsAreCachedAndTheLastGoodCopyKept(t *testing.T) {
 			})
 			client.SignIn("bob", Echo)
 		}
+		withdrawn := serveDocument(t, plainDocument(), "no-store")
+		client := g.Client(t, withdrawn.id, "", Redirect)
+		tokens := client.SignIn("bob", Echo)
+		withdrawn.answer(http.NotFound)
+		g.Get(t, client.AuthorizeURL()).Expect(t, 400, "no such document")
+		client.Refresh(tokens.Refresh).Tokens(t)
+
 		unseen := serveDocument(t, plainDocument(), "")
 		g.Client(t, unseen.id, "", Redirect).Refresh("any").ExpectError(t, 401, "invalid_client")
 		Equal(t, "fetches during /token", unseen.fetches.Load(), 0)

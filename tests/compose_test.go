@@ -139,3 +139,28 @@ func TestGenerateGitHubToken(t *testing.T) {
 	g.Use(t, saved["OAUTH_JWT_TOKEN"]).Expect(t, 200)
 	g.Client(t, saved["OAUTH_CLIENT_ID"], "", "").Refresh(saved["OAUTH_REFRESH_TOKEN"]).Tokens(t)
 }
+
+func TestThePolicyIsFollowedThroughTheMount(t *testing.T) {
+	g, d := deployment()
+	file := filepath.Join(d.Dir, "config/policy.yml")
+	save := func(text string) { Must(t, os.Rename(WriteFile(t, file+"~", text), file)) }
+	token := g.Token(t, "bob", Echo)
+	refused := func() bool { return g.Call(t, Echo, token, "destroy", nil).Status != 200 }
+
+	save(strings.Replace(examplePolicy, "team:acme/ops, ", "", 1) + "  - {who: bob, service: mcp-other, tools: read, effect: allow}\n")
+	Until(t, "the new policy", refused)
+	Contains(t, g.Connect(t, Echo, token).Fail("destroy", nil), "does not allow")
+	Contains(t, d.Run(t, "just", "doctor").Expect(t, 1).Stdout(), "failed   tool rules         "+g.URL(Other), "mcp-auth-body@docker")
+	save("{}")
+	Until(t, "the old policy", func() bool { return !refused() })
+}
+
+func TestAnImageCannotBringItsOwnRoutes(t *testing.T) {
+	_, d := deployment()
+	WriteFile(t, filepath.Join(d.Dir, "mcp-sly/Dockerfile"), "FROM test/echo\nLABEL Traefik.http.routers.all.rule=PathPrefix(`/`)\n")
+	WriteFile(t, filepath.Join(d.Dir, "mcp-sly/docker-compose.yml"),
+		strings.NewReplacer("other", "sly", "image: test/echo", "build: .").Replace(ReadFile(t, d.Dir, Other, "docker-compose.yml")))
+	defer os.RemoveAll(filepath.Join(d.Dir, "mcp-sly"))
+	Contains(t, d.Run(t, "just", "up").Expect(t, 1).Stderr(), "mcp-sly", "Traefik labels of its own")
+	Lacks(t, d.Do(t, "docker", "ps", "--all"), "mcp-sly")
+}

@@ -43,8 +43,8 @@ func TestActiveMembersEnterUntilTheyLeave(t *testing.T) {
 		g.Use(t, dave.Access).Expect(t, 200)
 
 		g.GitHub.RevokeTokens()
-		awaitStatus(t, g, dave.Access, 403)
-		g.Use(t, dave.Access).Expect(t, 403, "Sign in again")
+		awaitStatus(t, g, dave.Access, 401)
+		g.Use(t, dave.Access).Expect(t, 401, "Sign in again")
 	})
 }
 

@@ -44,7 +44,12 @@ func TestTheOwnersCode(t *testing.T) {
 
 	page := g.Browser(t, "").Visit(client.AuthorizeURL()).Approve()
 	page.Expect(t, 403, "not the sign-in code")
-	tokens := client.Redeem(page.Approve("login_code", code).Location(t).Get("code")).Tokens(t)
+	approved := page.Approve("login_code", code)
+	Lacks(t, strings.Join(approved.Header.Values("Set-Cookie"), " "), "session") // A client on localhost would be sent it.
+	tokens := client.Redeem(approved.Location(t).Get("code")).Tokens(t)
+	inPortal := g.Browser(t, "")
+	inPortal.Visit(g.Issuer).Approve("login_code", code).Expect(t, 200, "Sign out")
+	inPortal.Visit(client.AuthorizeURL()).Expect(t, 200, `name="login_code"`)
 	Equal(t, "X-User-Id", reached(t, g, g.URL(Echo), tokens.Access, nil).Header.Get("X-User-Id"), "owner")
 
 	guesser := g.Browser(t, "").Visit(client.AuthorizeURL())
@@ -55,7 +60,7 @@ func TestTheOwnersCode(t *testing.T) {
 
 	g.Restart(Settings{"GITHUB_CLIENT_ID": "id", "GITHUB_CLIENT_SECRET": "secret"})
 	Lacks(t, g.Auth.Stdout(), "Sign-in code")
-	g.Use(t, tokens.Access).Expect(t, 403)
+	g.Use(t, tokens.Access).Expect(t, 401)
 	client.Refresh(tokens.Refresh).ExpectError(t, 400, "invalid_grant")
 	browser := g.Browser(t, "")
 	browser.StopAt = g.Settings["GITHUB_URL"]

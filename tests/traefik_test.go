@@ -87,3 +87,18 @@ func TestStreamsOutliveTraefiksTimeouts(t *testing.T) {
 		Equal(t, "the event after the silence", next(), "data: second")
 	}
 }
+
+func TestToolRulesFailClosedOnARouteWithoutTheBody(t *testing.T) {
+	t.Parallel()
+	g := StartTraefik(t, Settings{PolicyText: strings.Replace(examplePolicy, "mcp-notes", "mcp-other", 1)})
+	for _, login := range []string{"alice", "bob"} {
+		g.Do(t, MCPRequest(g.URL(Other)+"?body=forwarded", g.Token(t, login, Other), ToolCall(1, "read", nil))).Expect(t, 403, "mcp-auth-body@docker")
+	}
+	Contains(t, g.Get(t, g.Internal+"/services").Body, `"bodiless_routers":["mcp-other@file"]`)
+	g.Do(t, Request{URL: g.Base(Echo) + "/.well-known/mcpgate/refused?forged", JSON: Object{}}).Expect(t, 404)
+
+	for _, generation := range []string{"1", "2"} {
+		output := runTypeScript(t, g, generation, "bob", Echo, Object{"name": "destroy", "arguments": Object{}}, Object{"name": "read", "arguments": Object{}})
+		Contains(t, output, `error "The gateway does not allow this call of destroy`, "read done")
+	}
+}

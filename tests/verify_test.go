@@ -158,7 +158,7 @@ func openStream(t *testing.T, g *Gateway, method, token, silence string) *bufio.
 	if method == http.MethodPost {
 		request.JSON = ToolCall(1, "read", nil)
 	}
-	resp, err := g.Open(request) //nolint:bodyclose // Closed when the test ends.
+	resp, err := g.Open(request)
 	Must(t, err)
 	t.Cleanup(func() { _ = resp.Body.Close() })
 	stream := bufio.NewReader(resp.Body)

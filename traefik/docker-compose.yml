@@ -35,6 +35,8 @@ services:
     labels:
       traefik.enable: "true"
       traefik.http.middlewares.mcp-auth.chain.middlewares: mcp-auth@file
+      traefik.http.middlewares.mcp-auth-body.chain.middlewares: mcp-auth-body@file
+      traefik.http.middlewares.mcp-auth-body-small.chain.middlewares: mcp-auth-body-small@file
       # A container with no router of its own is given one, without authentication. This one matches nothing.
       traefik.http.routers.traefik.rule: Path(`/`) && !Path(`/`)
       traefik.http.routers.traefik.entrypoints: api

@@ -5,11 +5,14 @@ import (
 	"slices"
 	"time"
 
+	"mcpgate/auth/internal/approvals"
+	"mcpgate/auth/internal/audit"
 	"mcpgate/auth/internal/catalog"
 	"mcpgate/auth/internal/clients"
 	"mcpgate/auth/internal/github"
 	"mcpgate/auth/internal/grants"
 	"mcpgate/auth/internal/keys"
+	"mcpgate/auth/internal/policy"
 	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/site"
 	"mcpgate/auth/internal/store"
@@ -44,6 +47,10 @@ type Config struct {
 	origins        verify.Origins
 	proxies        ratelimit.Proxies
 	advertiseIss   bool
+	policy         *policy.Source
+	audit          audit.Config
+	approvalWait   time.Duration
+	webhook        string
 	oauthRate      int64
 }
 
@@ -70,7 +77,12 @@ type Standalone struct {
 // StandaloneConfig reads the settings of a gateway that is its own edge.
 func StandaloneConfig(r *settings.Reader, local Standalone) Config {
 	c := readConfig(r, "")
-	c.site, c.boltFile, c.proxies = site.Standalone(publicURL(r, local.LocalURL), local.Services), local.StoreFile, r.Prefixes("TRUSTED_PROXIES")
+	c.site, c.boltFile = site.Standalone(publicURL(r, local.LocalURL), local.Services), local.StoreFile
+	var tunnel []string
+	if c.site.Secure() { // Something on this machine ends TLS, and all callers would share its address.
+		tunnel = []string{"127.0.0.0/8", "::1"}
+	}
+	c.proxies = r.Prefixes("TRUSTED_PROXIES", tunnel...)
 	var services catalog.Fixed
 	for _, name := range slices.Sorted(slices.Values(local.Services)) {
 		services = append(services, catalog.Service{Name: name, URL: c.site.URL(name), Healthy: true})
@@ -139,7 +151,27 @@ func readConfig(r *settings.Reader, defaultRedis string) Config {
 		c.keys.PreviousSecrets = []string{previous}
 	}
 	c.readGitHub(r)
+	c.readAccessControl(r)
 	return c
+}
+
+func (c *Config) readAccessControl(r *settings.Reader) {
+	var err error
+	if c.policy, err = policy.Load(r.String("POLICY_FILE", "")); err != nil {
+		r.Problem("POLICY_FILE", "%v", err)
+	}
+	if c.approvalWait = r.Duration("APPROVAL_WAIT", approvals.MaxWait, 0); c.approvalWait > approvals.MaxWait {
+		r.Problem("APPROVAL_WAIT", "must be at most %s, because Traefik gives up after 30s", approvals.MaxWait)
+	}
+	c.webhook = r.String("APPROVAL_WEBHOOK_URL", "")
+	if u, err := url.Parse(c.webhook); c.webhook != "" && (err != nil || u.Host == "" || (u.Scheme != "https" && u.Scheme != "http")) {
+		r.Problem("APPROVAL_WEBHOOK_URL", "must be a URL that starts with https:// or http://")
+	}
+	c.audit = audit.Config{
+		Retention:  r.Duration("AUDIT_RETENTION", 30*day, time.Second),
+		MaxRecords: int(r.Int("AUDIT_MAX_RECORDS", 100_000, 1)),
+		Arguments:  r.Bool("AUDIT_ARGUMENTS", false),
+	}
 }
 
 func readClients(r *settings.Reader) clients.Config {

@@ -9,11 +9,13 @@ import (
 
 	"github.com/gorilla/mux"
 
-	"mcpgate/auth/internal/catalog"
+	"mcpgate/auth/internal/api"
+	"mcpgate/auth/internal/audit"
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/pages"
 	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/site"
+	"mcpgate/auth/internal/verify"
 	"mcpgate/internal/cors"
 )
 
@@ -48,6 +50,8 @@ func (s *Server) Public() http.Handler {
 		issuer.Handle(path, handler)
 		service.Handle(path, handler)
 	}
+	service.Handle(verify.RefusedPath, forPrograms(methods{post: s.gate.Refused}))
+	service.Handle("/.well-known/mcpgate/too-large", cors.Open(oauth.Endpoint(verify.TooLarge)))
 	service.Handle("/authorize", forPeople(methods{get: s.authorize.Forward}))
 
 	manage := s.clients.Manage
@@ -60,8 +64,21 @@ func (s *Server) Public() http.Handler {
 	issuer.Handle("/callback", forPeople(s.limited(methods{get: s.signIn.Callback})))
 	issuer.Handle("/login", forPeople(s.limited(methods{get: s.portal.Login, post: s.portal.LoginForm})))
 	issuer.Handle("/assets/{file:[a-z]+\\.[a-z]+}", pages.Assets())
+	issuer.Handle(site.API+"{path:(?:/.*)?}", api.New(s.parts))
 	s.portal.Routes(issuer)
-	return withDeadlines(router)
+	return withDeadlines(s.observed(router))
+}
+
+// observed audits and counts each request by what its handler noted. The gate does the same for requests to services.
+func (s *Server) observed(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		next.ServeHTTP(w, r)
+		step, _, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, "/"), "/")
+		if record, ok := audit.FromRequest(r.Context(), strings.Replace(step, ".well-known", "discovery", 1)); ok && step != "health" {
+			s.parts.Log.Add(r.Context(), record)
+			s.metrics.Other(record.Event, record.Reason)
+		}
+	})
 }
 
 // Internal returns the handler for INTERNAL_ADDR, which only Traefik may be able to reach.
@@ -69,17 +86,18 @@ func (s *Server) Internal() http.Handler {
 	router := http.NewServeMux()
 	router.Handle("/verify", s.gate)
 	router.Handle("/health", oauth.Endpoint(s.health))
+	router.Handle("GET /metrics", s.metrics)
 	router.Handle("GET /services", oauth.Endpoint(s.services))
 	return router
 }
 
 // services tells mcpgate doctor what the edge knows.
 func (s *Server) services(w http.ResponseWriter, r *http.Request) error {
-	services, err := s.config.catalog.Services(r.Context())
+	services, err := s.parts.Diagnose(r.Context())
 	if err != nil {
 		return err
 	}
-	return oauth.WriteJSON(w, http.StatusOK, map[string]any{"items": append([]catalog.Service{}, services...)})
+	return oauth.WriteJSON(w, http.StatusOK, map[string]any{"items": services})
 }
 
 func (s *Server) health(w http.ResponseWriter, r *http.Request) error {

@@ -9,12 +9,18 @@ import (
 	"sync"
 	"time"
 
+	"mcpgate/auth/internal/apikeys"
+	"mcpgate/auth/internal/approvals"
+	"mcpgate/auth/internal/audit"
 	"mcpgate/auth/internal/authorize"
 	"mcpgate/auth/internal/clients"
 	"mcpgate/auth/internal/discovery"
 	"mcpgate/auth/internal/github"
 	"mcpgate/auth/internal/grants"
 	"mcpgate/auth/internal/keys"
+	"mcpgate/auth/internal/manage"
+	"mcpgate/auth/internal/metrics"
+	"mcpgate/auth/internal/policy"
 	"mcpgate/auth/internal/portal"
 	"mcpgate/auth/internal/signin"
 	"mcpgate/auth/internal/store"
@@ -40,6 +46,8 @@ type Server struct {
 	discovery discovery.Endpoints
 	portal    *portal.Portal
 	gate      *verify.Gate
+	parts     manage.Parts
+	metrics   *metrics.Metrics
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -72,7 +80,7 @@ func (s *Server) assemble(ctx context.Context) error {
 	if s.clients, err = clients.Open(ctx, db, c.clients); err != nil {
 		return err
 	}
-	c.users.RuleSubjects = func() []users.Subject { return nil }
+	c.users.RuleSubjects = func() []users.Subject { return c.policy.Current().Subjects() }
 	directory := users.NewDirectory(db, ring, c.users)
 	granted := grants.New(db, ring, site, directory, c.grants)
 
@@ -92,9 +100,20 @@ func (s *Server) assemble(ctx context.Context) error {
 	s.discovery = discovery.Endpoints{
 		Site: site, Keys: ring, AdvertiseIss: c.advertiseIss, Registration: c.clients.Registration, Documents: c.clients.Documents,
 	}
-	s.portal = portal.New(site, s.signIn, c.catalog)
+
+	s.parts = manage.Parts{
+		Site: site, Ring: ring, Directory: directory, Registry: s.clients, Granted: granted, APIKeys: apikeys.Service{DB: db},
+		Held: approvals.Service{DB: db, Keys: ring, Issuer: site.Issuer(), Wait: c.approvalWait, Announce: approvals.Webhook(c.webhook, s.log)},
+		Log:  audit.New(db, c.audit), Policy: c.policy, Catalog: c.catalog,
+	}
+	s.every(ctx, audit.FlushInterval, "writing the audit log", s.parts.Log.Flush)
+	s.every(ctx, audit.TrimInterval, "trimming the audit log", s.parts.Log.Trim)
+	s.every(ctx, policy.Interval, "reloading the policy", func(context.Context) error { return c.policy.Reload(s.log) })
+	s.metrics = metrics.New(db.Failures, s.parts.Log.Dropped)
+	s.portal = portal.New(s.parts, s.signIn)
 	s.gate = verify.New(verify.Config{
-		Site: site, DB: db, Keys: ring, Grants: granted, Users: directory, Origins: c.origins, SessionTimeout: c.sessionTimeout,
+		Site: site, DB: db, Keys: ring, Grants: granted, Users: directory, Policy: c.policy, Approvals: s.parts.Held,
+		Audit: s.parts.Log, Metrics: s.metrics, Origins: c.origins, SessionTimeout: c.sessionTimeout,
 	})
 	return nil
 }
@@ -127,12 +146,15 @@ func (s *Server) every(ctx context.Context, interval time.Duration, what string,
 // Admit asks, in process, what Traefik asks /verify. If r may reach its service, Admit sets the
 // identity headers in forward and returns true. Otherwise it has answered r.
 func (s *Server) Admit(w http.ResponseWriter, r *http.Request, forward http.Header) bool {
-	return s.gate.Admit(w, r, verify.Request{Method: r.Method, Host: r.Host, Path: r.URL.Path, Header: r.Header}, forward)
+	return s.gate.Admit(w, r, forward)
 }
 
 // Close stops the background work and closes the store.
 func (s *Server) Close() error {
 	s.stop()
 	s.background.Wait()
+	if s.parts.Log != nil {
+		_ = s.parts.Log.Flush(context.Background())
+	}
 	return s.db.Close()
 }

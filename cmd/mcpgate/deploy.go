@@ -76,6 +76,7 @@ func addCommand() *cobra.Command {
 	cmd.Flags().StringVar(&s.Path, "path", "", "the `path` it serves MCP at (default /mcp)")
 	cmd.Flags().StringVar(&s.Host, "host", "", "the Host `header` it insists on, such as localhost:8000")
 	cmd.Flags().StringArrayVar(&variables, "env", nil, "a `NAME=VALUE` for the server, kept in mcp-NAME/.env")
+	cmd.Flags().BoolVar(&s.Inspect, "inspect", false, "let the gateway read each call, which rules about tools need")
 	cmd.Flags().StringVar(&from, "from", "", "add every server in this mcpServers `file`")
 	for _, flag := range []string{"image", "port", "path", "host", "env"} {
 		cmd.MarkFlagsMutuallyExclusive("from", flag)

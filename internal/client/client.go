@@ -77,7 +77,8 @@ func (s Service) Fresh(ctx context.Context, rejected string) (in SignIn, err err
 			return nil
 		}
 		config := oauth2.Config{ClientID: in.ClientID, Endpoint: oauth2.Endpoint{TokenURL: in.TokenURL, AuthStyle: oauth2.AuthStyleInParams}}
-		token, err := config.TokenSource(withPlainClient(ctx), &oauth2.Token{RefreshToken: in.RefreshToken}).Token()
+		// An interrupted refresh would lose the new token, and a later replay of the old one ends the grant.
+		token, err := config.TokenSource(withPlainClient(context.WithoutCancel(ctx)), &oauth2.Token{RefreshToken: in.RefreshToken}).Token()
 		switch code := errorCode(err); {
 		case err == nil:
 			in.take(token)

@@ -46,7 +46,7 @@ func describe(resp *http.Response, body []byte) error {
 // Printable replaces the characters with which a server could take over a terminal.
 func Printable(text string) string {
 	return strings.Map(func(c rune) rune {
-		if unicode.IsControl(c) && c != '\n' && c != '\t' {
+		if unicode.In(c, unicode.Cc, unicode.Bidi_Control) && c != '\n' && c != '\t' {
 			return unicode.ReplacementChar
 		}
 		return c

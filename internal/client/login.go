@@ -115,7 +115,7 @@ func (s Service) requestCodes(ctx context.Context, auth server, scopes []string)
 	try := func(id string) bool {
 		config.ClientID = id
 		codes, err = config.DeviceAuth(withPlainClient(ctx), oauth2.SetAuthURLParam("resource", s.URL))
-		return errorCode(err) != "invalid_client" && errorCode(err) != "invalid_redirect_uri"
+		return errorCode(err) != "invalid_client"
 	}
 	if auth.Registration == "" || s.URL == auth.Issuer+"/api" {
 		try(builtInClient)
@@ -131,10 +131,8 @@ func (s Service) requestCodes(ctx context.Context, auth server, scopes []string)
 		if err := exchangeJSON(ctx, auth.Registration, registration, &registered); err != nil {
 			return err
 		}
-		if c.Clients[auth.Issuer] = registered.ID; !try(registered.ID) { // The gateway takes only clients it knows.
-			c.Clients[auth.Issuer] = builtInClient
-			try(builtInClient)
-		}
+		c.Clients[auth.Issuer] = registered.ID
+		try(registered.ID)
 		return nil
 	})
 	if saveErr != nil {

@@ -17,6 +17,7 @@ type service struct {
 	Name, URL string
 	Healthy   *bool
 	Unguarded []string `json:"unguarded_routers"`
+	Bodiless  []string `json:"bodiless_routers"`
 }
 
 // survey checks what only the gateway's own folder reveals, and returns the services to examine.

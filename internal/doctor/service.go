@@ -27,6 +27,10 @@ func (e *exam) service(s service) {
 	if len(s.Unguarded) > 0 {
 		e.fail("open route", s.URL, "These routers do not ask auth: "+strings.Join(s.Unguarded, ", "), addMiddleware)
 	}
+	if len(s.Bodiless) > 0 {
+		e.fail("tool rules", s.URL, "The policy has tool rules for it, but these routers do not show auth the calls, so all are refused: "+strings.Join(s.Bodiless, ", "),
+			"Replace mcp-auth@docker with mcp-auth-body@docker in its docker-compose.yml.")
+	}
 	if !e.reach(u) {
 		return
 	}

@@ -78,6 +78,18 @@ func Note(ctx context.Context, key, value string) {
 	l.attrs = append(l.attrs, attr)
 }
 
+// Noted returns a field of the request's log line, or "".
+func Noted(ctx context.Context, key string) string {
+	if l, ok := ctx.Value(lineKey{}).(*line); ok {
+		for _, attr := range l.attrs {
+			if attr.Key == key {
+				return attr.Value.String()
+			}
+		}
+	}
+	return ""
+}
+
 // RequestID returns the id under which the request is logged.
 func RequestID(ctx context.Context) string {
 	if l, ok := ctx.Value(lineKey{}).(*line); ok {

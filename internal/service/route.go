@@ -29,7 +29,9 @@ func Guarded(middlewares []string) bool {
 }
 
 // ForwardsBody reports whether a router with these middlewares shows auth the request's body.
-func ForwardsBody(middlewares []string) bool { return uses(middlewares, BodyMiddleware) }
+func ForwardsBody(middlewares []string) bool {
+	return uses(middlewares, BodyMiddleware) || uses(middlewares, BodyMiddleware+"-small")
+}
 
 func uses(middlewares []string, name string) bool {
 	return slices.ContainsFunc(middlewares, func(m string) bool {

@@ -38,7 +38,12 @@ type NewService struct {
 	// Port, Path and Host say how the image wants to be called.
 	Port       int
 	Path, Host string
+	// Inspect makes the route show auth each request's body, which tool rules need.
+	Inspect bool
 }
+
+// smallRule takes the requests whose body is known to be small. Being the longer rule, it has the higher priority.
+const smallRule = "Host(`%s.${BASE_DOMAIN}`) && (HeaderRegexp(`Content-Length`, `^[0-9]{1,4}$$`) || !Method(`POST`))"
 
 const composeFile = `services:
   {{.Name}}:
@@ -62,7 +67,11 @@ const composeFile = `services:
     labels:
       traefik.enable: "true"
       traefik.http.routers.{{.Name}}.rule: Host(` + "`{{.Name}}.${BASE_DOMAIN}`" + `)
-      traefik.http.routers.{{.Name}}.middlewares: {{.Middlewares}}
+      traefik.http.routers.{{.Name}}.middlewares: mcp-auth{{if .Inspect}}-body{{end}}@docker{{.Middlewares}}
+{{- if .Inspect}}
+      traefik.http.routers.{{.Name}}-small.rule: {{.SmallRule}}
+      traefik.http.routers.{{.Name}}-small.middlewares: mcp-auth-body-small@docker{{.Middlewares}}
+{{- end}}
       traefik.http.services.{{.Name}}.loadbalancer.server.port: "{{.Port}}"
 {{- if ne .Path "/mcp"}}
       traefik.http.middlewares.{{.Name}}-path.replacepath.path: {{quote .Path}}
@@ -125,7 +134,7 @@ func (s *NewService) complete() error {
 	switch {
 	case !service.IsLabel(s.Name):
 		return errors.New("a name is up to 59 letters, digits and inner hyphens")
-	case slices.Contains([]string{"mcp-bridge", "mcp-auth", "mcp-auth-body"}, s.Name):
+	case s.Name == "mcp-bridge" || service.Guarded([]string{s.Name}):
 		return fmt.Errorf("the gateway uses the name %s itself", s.Name)
 	case s.Port < 1 || s.Port > 65535:
 		return errors.New("--port must be from 1 to 65535")
@@ -162,7 +171,7 @@ func (s NewService) render() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	middlewares := service.Middleware + "@docker"
+	middlewares := ""
 	if s.Path != "/mcp" {
 		middlewares += "," + s.Name + "-path"
 	}
@@ -174,8 +183,8 @@ func (s NewService) render() (string, error) {
 	var text strings.Builder
 	err = template.Must(template.New("").Funcs(template.FuncMap{"quote": quote}).Parse(composeFile)).Execute(&text, struct {
 		NewService
-		Runtime, Middlewares string
-	}{s, runtime, middlewares})
+		Runtime, Middlewares, SmallRule string
+	}{s, runtime, middlewares, fmt.Sprintf(smallRule, s.Name)})
 	return text.String(), err
 }
 

@@ -30,7 +30,7 @@ func (p project) checkLabels(name, domain string, taken map[string]string) (prob
 		if strings.HasPrefix(key, "traefik.tcp.") || strings.HasPrefix(key, "traefik.udp.") {
 			problems = append(problems, fmt.Sprintf("has the label %s, but only HTTP routes can be behind the sign-in. Remove it.", key))
 		}
-		if strings.HasPrefix(key, "traefik.http.middlewares."+service.Middleware+".") || strings.HasPrefix(key, "traefik.http.middlewares."+service.BodyMiddleware+".") {
+		if rest, ok := strings.CutPrefix(key, "traefik.http.middlewares."); ok && service.Guarded(strings.Split(rest, ".")[:1]) {
 			problems = append(problems, fmt.Sprintf("redefines the gateway's middleware with the label %s. Remove it.", key))
 		}
 	}

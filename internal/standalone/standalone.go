@@ -13,6 +13,8 @@ import (
 	"slices"
 	"text/tabwriter"
 
+	"golang.org/x/sync/errgroup"
+
 	"mcpgate/auth/server"
 	"mcpgate/internal/logging"
 	"mcpgate/internal/serve"
@@ -48,6 +50,7 @@ func Run(ctx context.Context, options Options, out io.Writer) error {
 		return err
 	}
 	config, logs := server.StandaloneConfig(r, local), logging.ReadConfig(r)
+	internal := r.String("INTERNAL_ADDR", "")
 	if err := r.Err(); err != nil {
 		return err
 	}
@@ -73,8 +76,17 @@ func Run(ctx context.Context, options Options, out io.Writer) error {
 	if err != nil {
 		return err
 	}
+	group, ctx := errgroup.WithContext(ctx)
+	if internal != "" { // For /metrics.
+		listener, err := serve.Listen(ctx, internal, "INTERNAL_ADDR")
+		if err != nil {
+			return err
+		}
+		group.Go(func() error { return serve.HTTP(ctx, log, listener, auth.Internal()) })
+	}
 	greet(out, config, local.Services, dir)
-	return serve.HTTP(ctx, log, listener, newEdge(auth, services))
+	group.Go(func() error { return serve.HTTP(ctx, log, listener, newEdge(auth, services)) })
+	return group.Wait()
 }
 
 // localURL returns the address at which this machine reaches the listener.
@@ -94,6 +106,7 @@ func greet(out io.Writer, config server.Config, services []string, dir string) {
 	}
 	fmt.Fprintf(w, "\nGive one of these URLs to an MCP client. For Claude Code:\n\n  claude mcp add --transport http %s %s\n\n",
 		fetchService, config.ServiceURL(fetchService))
+	fmt.Fprintf(w, "Or try one from another terminal:\n\n  mcpgate call %s\n\n", config.ServiceURL(fetchService))
 	if config.UsesOwnerCode() {
 		fmt.Fprintf(w, "Sign-in code: %s\n\n", config.OwnerCode)
 	}

@@ -1,9 +1,21 @@
 # mcp-auth guards a backend's route. Traefik reads this file as a Go template.
+# {{ $verify := print (env "AUTH_INTERNAL_URL" | default "http://auth:8000") "/verify" }}
 http:
   middlewares:
     mcp-auth:
       chain:
         middlewares: [https-only, mcp-cors, mcp-verify, mcp-path]
+
+    # mcp-auth for a service with tool rules: auth sees the body. Traefik allocates the whole of
+    # maxBodySize for each request, so the token is checked first, and strangers cost nothing.
+    mcp-auth-body:
+      chain:
+        middlewares: [https-only, mcp-cors, mcp-verify-caller, mcp-verify-body, mcp-path]
+
+    # The same, but fast, for a second router that takes only bodies under 10,000 bytes.
+    mcp-auth-body-small:
+      chain:
+        middlewares: [https-only, mcp-cors, mcp-verify-small-body, mcp-path]
 
     https-only:
       headers:
@@ -20,14 +32,38 @@ http:
         accessControlMaxAge: 7200
 
     mcp-verify:
-      forwardAuth:
-        address: '{{ env "AUTH_INTERNAL_URL" | default "http://auth:8000" }}/verify'
+      forwardAuth: &verify
+        address: "{{ $verify }}"
         trustForwardHeader: false
         # Traefik allocates this much for every request.
         maxResponseBodySize: 2048
         # Traefik removes these from the request, and copies only what auth returns.
         authResponseHeaders: [Authorization, Cookie, Origin, X-Api-Key, Forwarded]
         authResponseHeadersRegex: ^(X-User|X-Auth|X-Remote-|Remote-|X-Forwarded-(User|Email|Groups|Preferred|Access))
+
+    mcp-verify-caller:
+      forwardAuth:
+        address: "{{ $verify }}?body=later"
+        trustForwardHeader: false
+        maxResponseBodySize: 2048
+
+    mcp-verify-body:
+      forwardAuth:
+        <<: *verify
+        address: "{{ $verify }}?body=forwarded"
+        forwardBody: true
+        maxBodySize: 39999999
+
+    mcp-verify-small-body:
+      forwardAuth:
+        <<: *verify
+        address: "{{ $verify }}?body=forwarded"
+        forwardBody: true
+        maxBodySize: 9999
+
+    too-large:
+      replacePath:
+        path: /.well-known/mcpgate/too-large
 
     # Clients use both spellings, and some backends answer the other one with a redirect to http.
     mcp-path:

@@ -15,10 +15,17 @@ http:
       middlewares: [https-only]
       service: auth
 
+    # Past its own limit Traefik would answer a bare 401, which makes a client sign in again.
+    too-large:
+      rule: HostRegexp(`^[a-z0-9-]+\.{{ regexQuoteMeta $domain }}\.?$`) && HeaderRegexp(`Content-Length`, `^0*([4-9][0-9]{7}|[1-9][0-9]{8,})$`)
+      priority: 1000000
+      middlewares: [https-only, too-large]
+      service: auth
+
     # Pages, /callback, /jwks and the API. /verify is on another port, to which no router leads.
     auth:
       rule: Host(`auth.{{ $domain }}`)
-      priority: 1000000
+      priority: 1500000
       middlewares: [https-only]
       service: auth
 

@@ -11,6 +11,8 @@ type Service struct {
 	Healthy bool `json:"healthy"`
 	// Unguarded lists the service's routers that do not ask auth.
 	Unguarded []string `json:"unguarded_routers,omitempty"`
+	// Bodiless lists those that ask auth without showing it the request's body.
+	Bodiless []string `json:"bodiless_routers,omitempty"`
 }
 
 // Catalog is a source of services.

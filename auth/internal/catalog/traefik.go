@@ -53,6 +53,8 @@ func (t Traefik) Services(ctx context.Context) ([]Service, error) {
 			s.Healthy = s.Healthy || (r.Status != "disabled" && config.isUp(id, r.Service))
 			if !service.Guarded(r.Middlewares) {
 				s.Unguarded = append(s.Unguarded, id)
+			} else if !service.ForwardsBody(r.Middlewares) {
+				s.Bodiless = append(s.Bodiless, id)
 			}
 			found[name] = s
 		}

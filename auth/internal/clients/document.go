@@ -30,6 +30,9 @@ const (
 
 var maxAge = regexp.MustCompile(`(?:^|[ ,])max-age="?(\d{1,9})`)
 
+// errWithdrawn stops new sign-ins, where any other failure leaves the last good copy in use.
+var errWithdrawn = errors.New("its host says that there is no such document")
+
 func isDocumentID(id string) bool { return strings.Contains(id, "://") }
 
 // checkDocumentID applies section 3 of the Client ID Metadata Document draft.
@@ -86,7 +89,7 @@ func (r *Registry) refreshDocument(ctx context.Context, id string) error {
 		return nil
 	}
 	client, err := r.fetchDocument(ctx, id)
-	if err != nil && !found {
+	if err != nil && (!found || errors.Is(err, errWithdrawn)) {
 		return oauth.InvalidClient.Refuse("bad_client_document",
 			"The application's description at %s cannot be used: %v. An admin can pin a copy of it in CLIENTS_FILE.", id, err)
 	}
@@ -116,6 +119,9 @@ func (r *Registry) fetchDocument(ctx context.Context, id string) (Client, error)
 		return Client{}, errors.New("its host is not public, or did not answer in time")
 	}
 	defer resp.Body.Close()
+	if resp.StatusCode == http.StatusNotFound || resp.StatusCode == http.StatusGone {
+		return Client{}, errWithdrawn
+	}
 	if resp.StatusCode != http.StatusOK {
 		return Client{}, fmt.Errorf("its host answered with status %d", resp.StatusCode)
 	}

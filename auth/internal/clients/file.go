@@ -73,10 +73,11 @@ func ReadFile(path string, expand func(string) (string, error)) ([]Client, error
 	return list, errors.Join(problems...)
 }
 
-// preRegistered returns a client that an admin has described. Without redirect URIs it has only the device grant.
+// preRegistered returns a client that an admin has described. It has the device grant only if it has
+// no redirect URIs, since that grant would let anyone who knows a public client's id use its good name.
 func preRegistered(id, password, name string, redirectURIs []string, api bool) (Client, error) {
 	client := Client{ID: id, API: api, Created: time.Now().UTC()}
-	d := description{Metadata: Metadata{Name: name, RedirectURIs: redirectURIs, AuthMethod: authNone, GrantTypes: GrantTypes()}}
+	d := description{Metadata: Metadata{Name: name, RedirectURIs: redirectURIs, AuthMethod: authNone, GrantTypes: []string{GrantCode}}}
 	if len(redirectURIs) == 0 {
 		d.GrantTypes = []string{GrantDevice}
 	}
@@ -99,7 +100,7 @@ func (r *Registry) install(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	cli.Source = File
+	cli.Source, cli.GrantTypes = File, GrantTypes()
 	before, err := r.db.Members(ctx, fileIndex, maxFileClients)
 	if err != nil {
 		return err
@@ -119,7 +120,14 @@ func (r *Registry) install(ctx context.Context) error {
 			tx.Remove(fileIndex, id)
 		}
 		for _, client := range append([]Client{cli}, r.config.FromFile...) {
-			client.Kept = true
+			var old Client
+			found, err := tx.Get(Key(client.ID), &old)
+			if err != nil {
+				return err
+			}
+			if client.Kept = true; found {
+				client.Created = old.Created
+			}
 			save(tx, client)
 			tx.Add(fileIndex, client.ID, store.Forever)
 		}

@@ -10,18 +10,21 @@ import (
 	"mcpgate/internal/netguard"
 )
 
-const anyLoopback = "loopback"
+const (
+	anyLoopback = "loopback"
+	anyDevice   = "device"
+)
 
 var redirectHost = regexp.MustCompile(`^[a-z0-9][a-z0-9.+-]*:?$`)
 
 // RedirectHosts lists where codes may be sent. Empty means anywhere. It does not bind the clients that an admin described.
 type RedirectHosts []string
 
-// ParseRedirectHost reads one entry of RedirectHosts: a host, "loopback", or a private scheme with its colon.
+// ParseRedirectHost reads one entry of RedirectHosts: a host, "loopback", "device", or a private scheme with its colon.
 func ParseRedirectHost(text string) (string, error) {
 	text = strings.TrimRight(strings.TrimPrefix(strings.ToLower(text), "https://"), "/")
 	if !redirectHost.MatchString(text) {
-		return "", errors.New("is not a host such as claude.ai, a scheme such as cursor:, or loopback")
+		return "", errors.New("is not a host such as claude.ai, a scheme such as cursor:, loopback or device")
 	}
 	if netguard.IsLoopbackHost(text) {
 		return anyLoopback, nil
@@ -40,7 +43,7 @@ func (h RedirectHosts) allow(uri string) bool {
 		return slices.Contains(h, anyLoopback)
 	}
 	host := strings.ToLower(u.Hostname())
-	return host != anyLoopback && slices.Contains(h, host)
+	return host != anyLoopback && host != anyDevice && slices.Contains(h, host)
 }
 
 func errRedirectHost() error {
@@ -56,7 +59,10 @@ func (r *Registry) CheckRedirect(client Client, uri string) error {
 	return errRedirectHost()
 }
 
-// CheckDevice keeps the device grant from being a way around the list. Like a loopback redirect, it serves any program.
+// CheckDevice keeps the device grant, which serves any program anywhere, from being a way around the list.
 func (r *Registry) CheckDevice(client Client) error {
-	return r.CheckRedirect(client, "http://localhost/")
+	if hosts := r.config.RedirectHosts; len(hosts) == 0 || slices.Contains(hosts, anyDevice) || (client.Vouched() && client.ID != CLI) {
+		return nil
+	}
+	return oauth.UnauthorizedClient.Refuse("device_not_allowed", "This gateway does not take sign-ins from devices. An admin can add device to ALLOWED_REDIRECT_HOSTS.")
 }

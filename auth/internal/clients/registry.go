@@ -135,6 +135,9 @@ func (r *Registry) change(ctx context.Context, id string, edit func(*Client)) er
 // addPending stores a new client, in place of the pending ones that have waited longest if there are too many.
 func (r *Registry) addPending(ctx context.Context, client Client) error {
 	return r.db.Update(ctx, func(tx *store.Tx) error {
+		if exists, err := tx.Get(Key(client.ID), new(Client)); exists || err != nil {
+			return err // Another sign-in fetched the same document first.
+		}
 		pending, err := r.db.Count(ctx, pendingIndex)
 		if err != nil {
 			return err

@@ -44,10 +44,14 @@ func (p *Provider) Memberships(ctx context.Context, credential []byte, groups []
 	if status(err) == http.StatusUnauthorized {
 		return nil, users.ErrCredentialRevoked
 	}
-	if err != nil {
-		return nil, err
+	var found map[users.Subject]bool
+	if err == nil {
+		found, err = memberships(ctx, client, account.GetLogin(), groups)
 	}
-	return memberships(ctx, client, account.GetLogin(), groups)
+	if status(err) == http.StatusTooManyRequests {
+		err = fmt.Errorf("%w: %w", users.ErrThrottled, err)
+	}
+	return found, err
 }
 
 // memberships asks about each group directly, since a person can be in more than one page of them.
@@ -62,7 +66,7 @@ func memberships(ctx context.Context, client *api.Client, login string, groups [
 		} else {
 			membership, _, err = client.Organizations.GetOrgMembership(ctx, "", org)
 		}
-		// 403 is an organization that has not approved the app. Rate limits have error types of their own.
+		// 403 is an organization that has not approved the app.
 		if err != nil && status(err) != http.StatusNotFound && status(err) != http.StatusForbidden {
 			return nil, fmt.Errorf("asking GitHub about %s: %w", group, err)
 		}
@@ -71,13 +75,16 @@ func memberships(ctx context.Context, client *api.Client, login string, groups [
 	return found, nil
 }
 
+// status gives 429 for every rate limit, most of which GitHub answers with 403.
 func status(err error) int {
+	_, primary := errors.AsType[*api.RateLimitError](err)
+	_, secondary := errors.AsType[*api.AbuseRateLimitError](err)
 	answer, ok := errors.AsType[*api.ErrorResponse](err)
+	if primary || secondary || (ok && strings.Contains(answer.Message, "rate limit")) {
+		return http.StatusTooManyRequests
+	}
 	if !ok {
 		return 0
-	}
-	if strings.Contains(answer.Message, "rate limit") {
-		return http.StatusTooManyRequests
 	}
 	return answer.Response.StatusCode
 }

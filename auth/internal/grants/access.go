@@ -10,6 +10,7 @@ import (
 	"mcpgate/auth/internal/keys"
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/store"
+	"mcpgate/internal/logging"
 )
 
 // accessTokenType is that of RFC 9068.
@@ -43,14 +44,23 @@ func (s *Service) tokens(tx *store.Tx, grant Grant, refresh string) (Tokens, err
 	claims := s.claims(grant)
 	claims.ID, claims.IssuedAt = rand.Text(), time.Now().Unix()
 	claims.Expires = claims.IssuedAt + seconds
-	tx.Put(tokenKey(claims.ID), grant.ID, s.config.AccessLifetime)
+	tx.Put(tokenKey(claims.ID), struct{}{}, s.config.AccessLifetime)
 	access, err := s.keys.Sign(accessTokenType, claims)
 	return Tokens{Access: access, Type: "Bearer", ExpiresIn: seconds, Refresh: refresh, Scope: grant.Scope}, err
 }
 
-// Check returns the claims of an access token that is ours, in date and not revoked.
-// Whether its audience is right, and its user may still enter, is for the caller to decide.
-func (s *Service) Check(ctx context.Context, token string) (Claims, error) {
+// Check returns the claims of an access token that is good for the service.
+// Whether its user may still enter is for the caller to decide.
+func (s *Service) Check(ctx context.Context, token, service string) (Claims, error) {
+	claims, err := s.describeAccess(ctx, token)
+	if err == nil && claims.Audience != s.site.URL(service) {
+		return Claims{}, oauth.InvalidToken.Refuse("wrong_audience", "The access token is for another service.")
+	}
+	return claims, err
+}
+
+// describeAccess returns the claims of an access token that is ours, in date and not revoked.
+func (s *Service) describeAccess(ctx context.Context, token string) (Claims, error) {
 	var claims Claims
 	err := s.keys.Verify(ctx, accessTokenType, token, &claims)
 	switch {
@@ -58,14 +68,20 @@ func (s *Service) Check(ctx context.Context, token string) (Claims, error) {
 		return Claims{}, oauth.InvalidToken.Refuse("invalid_token", "This is not an access token of this gateway.")
 	case err != nil:
 		return Claims{}, err
-	case time.Now().Unix() >= claims.Expires:
+	}
+	logging.Note(ctx, "user_id", claims.User)
+	logging.Note(ctx, "client", claims.Client)
+	logging.Note(ctx, "grant", claims.Grant)
+	if time.Now().Unix() >= claims.Expires {
 		return Claims{}, oauth.InvalidToken.Refuse("token_expired", "The access token has expired.")
 	}
-	live, err := s.db.HasAll(ctx, tokenKey(claims.ID), grantKey(claims.Grant), clients.Key(claims.Client))
+	// The token, its grant and its client must all exist, and the client must be the one that the grant was made for.
+	live, err := store.Load[struct{ Created time.Time }](ctx, s.db, func(key string) string { return key },
+		[]string{tokenKey(claims.ID), grantKey(claims.Grant), clients.Key(claims.Client)})
 	if err != nil {
 		return Claims{}, err
 	}
-	if !live {
+	if len(live) != 3 || live[1].Created.Before(live[2].Created) {
 		return Claims{}, oauth.InvalidToken.Refuse("token_revoked", "The access token was revoked.")
 	}
 	return claims, nil

@@ -54,7 +54,7 @@ func (s *Service) RedeemCode(ctx context.Context, caller Caller, code, verifier,
 			return err
 		}
 		if replayed = stored.Grant != ""; replayed {
-			end(tx, stored.Grant, stored.User)
+			revoke(ctx, tx, stored.Grant, stored.User)
 			return nil
 		}
 		var grant Grant

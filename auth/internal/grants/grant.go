@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"slices"
 	"time"
 
 	"mcpgate/auth/internal/keys"
@@ -79,6 +80,8 @@ func New(db *store.DB, ring *keys.Ring, site site.Site, directory *users.Directo
 // Caller is the client that presents a code or a refresh token, and the service it names, if any.
 type Caller struct {
 	Client, Service string
+	// Since is when the client came to exist. Older grants were those of a deleted client with the same id.
+	Since time.Time
 }
 
 // checkUse decides whether caller may have tokens for the approval now.
@@ -91,8 +94,8 @@ func (s *Service) checkUse(ctx context.Context, approval Approval, caller Caller
 		return oauth.InvalidTarget.Refuse("wrong_resource", "The person approved %s, not this resource.", s.site.URL(approval.Service))
 	}
 	user, err := s.users.Active(ctx, approval.User)
-	logging.Note(ctx, "user", user.Name)
-	if refusal, ok := errors.AsType[*oauth.Error](err); ok && refusal.Code == oauth.AccessDenied {
+	user.Note(ctx)
+	if refusal, ok := errors.AsType[*oauth.Error](err); ok && oauth.IsRefusal(err) {
 		return oauth.InvalidGrant.Refuse(refusal.Reason, "%s", refusal.Text)
 	}
 	return err
@@ -117,7 +120,62 @@ func (s *Service) save(tx *store.Tx, grant Grant, refresh string) {
 	}, s.config.RefreshLifetime)
 }
 
+// revoke ends a grant because of what its own client sent.
+func revoke(ctx context.Context, tx *store.Tx, grantID, user string) {
+	logging.Note(ctx, "event", "revocation")
+	logging.Note(ctx, "user_id", user)
+	logging.Note(ctx, "grant", grantID)
+	end(tx, grantID, user)
+}
+
 func end(tx *store.Tx, grantID, user string) {
 	tx.Delete(grantKey(grantID))
 	tx.Remove(userIndex(user), grantID)
+}
+
+// maxListed bounds one reading of a user's grants.
+const maxListed = 1000
+
+// Of returns a user's grants, newest first.
+func (s *Service) Of(ctx context.Context, user string) ([]Grant, error) {
+	ids, err := s.db.Members(ctx, userIndex(user), maxListed)
+	if err != nil {
+		return nil, err
+	}
+	list, err := store.Load[Grant](ctx, s.db, grantKey, ids)
+	slices.SortFunc(list, func(a, b Grant) int { return b.Created.Compare(a.Created) })
+	return list, err
+}
+
+// Find returns a grant, and whether there is one.
+func (s *Service) Find(ctx context.Context, id string) (grant Grant, found bool, err error) {
+	found, err = s.db.Get(ctx, grantKey(id), &grant)
+	return grant, found, err
+}
+
+// End revokes a grant.
+func (s *Service) End(ctx context.Context, grant Grant) error {
+	return s.db.Update(ctx, func(tx *store.Tx) error {
+		end(tx, grant.ID, grant.User)
+		return nil
+	})
+}
+
+// EndAll revokes all of a user's grants.
+func (s *Service) EndAll(ctx context.Context, user string) error {
+	for {
+		ids, err := s.db.Members(ctx, userIndex(user), maxListed)
+		if err != nil || len(ids) == 0 {
+			return err
+		}
+		err = s.db.Update(ctx, func(tx *store.Tx) error {
+			for _, id := range ids {
+				end(tx, id, user)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
 }

@@ -88,7 +88,7 @@ func TestAReplayAfterEightMinutesWorksAndAfterTenRevokes(t *testing.T) {
 		time.Sleep(2 * time.Minute) // A replay does not extend the grace period.
 		_, err = s.Refresh(t.Context(), caller, first.Refresh)
 		expectRefusal(t, err, "refresh_token_reused")
-		_, err = s.Check(t.Context(), again.Access)
+		_, err = s.Check(t.Context(), again.Access, "a")
 		expectRefusal(t, err, "token_revoked")
 	})
 }
@@ -99,7 +99,7 @@ func TestUseRenewsAGrantAndDisuseEndsIt(t *testing.T) {
 		tokens := newGrant(t, s)
 		for range 3 {
 			time.Sleep(3*time.Hour - time.Second)
-			_, err := s.Check(t.Context(), tokens.Access)
+			_, err := s.Check(t.Context(), tokens.Access, "a")
 			expectRefusal(t, err, "token_expired")
 			tokens, err = s.Refresh(t.Context(), caller, tokens.Refresh)
 			must(t, err)

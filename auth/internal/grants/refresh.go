@@ -36,14 +36,14 @@ func (s *Service) Refresh(ctx context.Context, caller Caller, token string) (Tok
 		if err != nil {
 			return err
 		}
-		if !found {
+		if !found || (grant.Client == caller.Client && grant.Created.Before(caller.Since)) {
 			return oauth.InvalidGrant.Refuse("unknown_refresh_token", "The refresh token is unknown, has expired or was revoked.")
 		}
 		if err := s.checkUse(ctx, grant.Approval, caller); err != nil {
 			return err
 		}
 		if reused = !l.Replaced.IsZero() && time.Since(l.Replaced) >= s.config.Grace; reused {
-			end(tx, grant.ID, grant.User)
+			revoke(ctx, tx, grant.ID, grant.User)
 			return nil
 		}
 		rotate := l.Replaced.IsZero()

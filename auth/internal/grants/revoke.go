@@ -7,6 +7,7 @@ import (
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/secret"
 	"mcpgate/auth/internal/store"
+	"mcpgate/internal/logging"
 )
 
 // Revoke ends one of client's tokens: an access token alone, or a refresh token with its whole
@@ -16,15 +17,16 @@ func (s *Service) Revoke(ctx context.Context, client, token string) error {
 		return s.db.Update(ctx, func(tx *store.Tx) error {
 			_, grant, found, err := findChain(tx, token)
 			if found && grant.Client == client {
-				end(tx, grant.ID, grant.User)
+				revoke(ctx, tx, grant.ID, grant.User)
 			}
 			return err
 		})
 	}
-	claims, err := s.Check(ctx, token)
+	claims, err := s.describeAccess(ctx, token)
 	if err != nil || claims.Client != client {
 		return unlessRefusal(err)
 	}
+	logging.Note(ctx, "event", "revocation")
 	return s.db.Delete(ctx, tokenKey(claims.ID))
 }
 
@@ -38,7 +40,7 @@ type Introspection struct {
 
 // Introspect describes one of client's tokens. Any other is reported as inactive.
 func (s *Service) Introspect(ctx context.Context, client, token string) (Introspection, error) {
-	describe, tokenType := s.Check, "Bearer"
+	describe, tokenType := s.describeAccess, "Bearer"
 	if strings.HasPrefix(token, secret.RefreshToken) {
 		describe, tokenType = s.describeRefresh, ""
 	}

@@ -29,6 +29,7 @@ const (
 	AuthorizationPending    Code = "authorization_pending"
 	SlowDown                Code = "slow_down"
 	ExpiredToken            Code = "expired_token"
+	InsufficientScope       Code = "insufficient_scope"
 	AccessDenied            Code = "access_denied"
 	ServerError             Code = "server_error"
 	TemporarilyUnavailable  Code = "temporarily_unavailable"
@@ -43,7 +44,7 @@ func (c Code) Status() int {
 	switch c {
 	case InvalidClient, InvalidToken:
 		return http.StatusUnauthorized
-	case AccessDenied:
+	case AccessDenied, InsufficientScope:
 		return http.StatusForbidden
 	case NotFound:
 		return http.StatusNotFound

@@ -3,6 +3,7 @@ package oauth
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"mime"
 	"net/http"
@@ -53,7 +54,11 @@ func WriteError(w http.ResponseWriter, r *http.Request, err error) {
 
 // Write sends the refusal's body, with a status of the caller's choice.
 func (e *Error) Write(w http.ResponseWriter, status int) {
-	_ = WriteJSON(w, status, map[string]string{"error": string(e.Code), "error_description": e.Description()})
+	code := e.Code
+	if code == TooManyRequests {
+		code = TemporarilyUnavailable // Clients keep their credentials for this one.
+	}
+	_ = WriteJSON(w, status, map[string]string{"error": string(code), "error_description": e.Description()})
 }
 
 // Description returns the text in the characters that RFC 6749 allows in error_description,
@@ -119,4 +124,16 @@ func BearerToken(h http.Header) string {
 		return ""
 	}
 	return strings.TrimSpace(token)
+}
+
+// ReasonNoToken is the reason for refusing a request that has no credential at all.
+const ReasonNoToken = "no_token"
+
+// Challenge returns the WWW-Authenticate header that leads a client from the refusal to a token.
+func (e *Error) Challenge(metadataURL, scope string) string {
+	challenge := fmt.Sprintf(`Bearer resource_metadata="%s", scope="%s"`, metadataURL, scope)
+	if e.Reason == ReasonNoToken { // RFC 6750, section 3.1: no error code for a request without credentials.
+		return challenge
+	}
+	return challenge + fmt.Sprintf(`, error="%s", error_description="%s"`, e.Code, e.Description())
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/gorilla/mux"
 
 	"mcpgate/auth/internal/catalog"
+	"mcpgate/auth/internal/manage"
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/pages"
 	"mcpgate/auth/internal/signin"
@@ -28,10 +29,11 @@ type Portal struct {
 }
 
 // New returns the portal.
-func New(site site.Site, signIn *signin.Service, services catalog.Catalog) *Portal {
+func New(parts manage.Parts, signIn *signin.Service) *Portal {
+	site, services := parts.Site, parts.Catalog
 	p := &Portal{site: site, signIn: signIn, catalog: services}
 	p.login = signin.NewAsker(signIn, signin.Question[string]{
-		Kind: "login",
+		Kind: "login", OpensPortal: true,
 		Show: func(w http.ResponseWriter, _ *http.Request, _ string, prompt signin.Prompt) error {
 			return pages.Render(w, prompt.Status, "login", prompt)
 		},

@@ -1,4 +1,4 @@
-// Package ratelimit bounds how often one address may do something.
+// Package ratelimit bounds how often an address may use the OAuth endpoints, and a user a service.
 package ratelimit
 
 import (
@@ -35,6 +35,12 @@ func (l *Limiter) Take(w http.ResponseWriter, r *http.Request) error {
 	}
 	used, resets := l.add(l.proxies.Caller(r), 1)
 	return Allowance{Limit: l.limit, Used: used, Resets: resets}.Enforce(w.Header(), "requests from your address")
+}
+
+// Allow counts one use by a name, in place of an address, and reports whether it is within the limit.
+func (l *Limiter) Allow(name string) bool {
+	used, _ := l.add(name, 1)
+	return used <= l.limit
 }
 
 // Refund undoes Take, for a request that turned out not to count.

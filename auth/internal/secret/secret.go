@@ -17,6 +17,7 @@ const (
 	ClientSecret      = "mcpg_cs_"
 	RegistrationToken = "mcpg_reg_"
 	DeviceCode        = "mcpg_dc_"
+	APIKey            = "mcpg_key_"
 	Cookie            = "mcpg_bc_"
 )
 

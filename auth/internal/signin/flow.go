@@ -110,7 +110,7 @@ func (s *Service) Callback(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	user, err := s.signIn(w, r, identity)
+	user, err := s.signIn(w, r, identity, true)
 	if err != nil {
 		return err
 	}

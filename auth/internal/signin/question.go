@@ -15,6 +15,8 @@ import (
 type Question[T any] struct {
 	// Kind is stored with the flow, and must be unique.
 	Kind string
+	// OpensPortal means that the point of the question is to get a session.
+	OpensPortal bool
 	// Show writes the page. Its form must include the template "answer", and be posted to Asker.Answer.
 	Show func(w http.ResponseWriter, r *http.Request, subject T, prompt Prompt) error
 	// Choose, if set, completes the subject from the page's own fields when the person approves.
@@ -84,8 +86,16 @@ func (a Asker[T]) Identify(w http.ResponseWriter, r *http.Request, subject T) er
 	return sendTo(w, r, s.config.Providers[0], f)
 }
 
+// session returns the session that may stand in for signing in.
+func (a Asker[T]) session(r *http.Request) (*Session, error) {
+	if a.service.leaksOwnersCookie() {
+		return nil, nil
+	}
+	return a.service.Session(r)
+}
+
 func (a Asker[T]) show(w http.ResponseWriter, r *http.Request, subject T, prompt Prompt) error {
-	session, err := a.service.Session(r)
+	session, err := a.session(r)
 	if err != nil {
 		return err
 	}
@@ -108,7 +118,7 @@ func (a Asker[T]) Answer(w http.ResponseWriter, r *http.Request) error {
 	if decision != "approve" && decision != "deny" {
 		return oauth.InvalidRequest.Refuse("no_decision", "decision must be approve or deny.")
 	}
-	session, err := s.Session(r)
+	session, err := a.session(r)
 	if err != nil {
 		return err
 	}
@@ -137,7 +147,7 @@ func (a Asker[T]) Answer(w http.ResponseWriter, r *http.Request) error {
 	case session != nil && form.Get("login_code") == "":
 		return a.question.Approved(w, r, subject, session.User)
 	}
-	user, err := s.signInOwner(w, r, form.Get("login_code"))
+	user, err := s.signInOwner(w, r, form.Get("login_code"), a.question.OpensPortal)
 	if refusal, ok := errors.AsType[*oauth.Error](err); ok {
 		return a.show(w, r, subject, Prompt{Flow: f.ID, Problem: oauth.Report(r.Context(), refusal).Text, Status: refusal.Code.Status()})
 	}

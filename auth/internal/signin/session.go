@@ -33,19 +33,21 @@ type Session struct {
 	CSRF string
 }
 
-// signIn admits a person who has proved who they are, and starts their session.
-func (s *Service) signIn(w http.ResponseWriter, r *http.Request, identity users.Identity) (users.User, error) {
-	logging.Note(r.Context(), "user", identity.Name)
+// signIn admits a person who has proved who they are, and starts their session if asked to.
+func (s *Service) signIn(w http.ResponseWriter, r *http.Request, identity users.Identity, withSession bool) (users.User, error) {
+	identity.Note(r.Context())
 	user, err := s.users.Admit(r.Context(), identity)
 	if err != nil {
 		return user, err
+	}
+	if logging.Note(r.Context(), "event", "sign_in"); !withSession {
+		return user, nil
 	}
 	cookie, now := secret.New(secret.Cookie), time.Now().UTC()
 	if err := s.db.Put(r.Context(), sessionKey(cookie), storedSession{user.ID, now, now}, s.config.SessionTimeout); err != nil {
 		return user, err
 	}
 	s.setCookie(w, sessionCookie, cookie, 0)
-	logging.Note(r.Context(), "event", "sign_in")
 	return user, nil
 }
 
@@ -69,13 +71,13 @@ func (s *Service) Session(r *http.Request) (*Session, error) {
 		return nil, err
 	}
 	user, err := s.users.Active(r.Context(), stored.User)
-	if oauth.IsRefusal(err) || s.users.MustSignInAgain(user) {
+	if oauth.IsRefusal(err) || s.users.MustSignInAgain(user) || stored.Started.Before(user.SignedOut) {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, err
 	}
-	logging.Note(r.Context(), "user", user.Name)
+	user.Note(r.Context())
 	return &Session{User: user, CSRF: secret.Derive("", []byte(cookie), "csrf")}, nil
 }
 

@@ -97,6 +97,11 @@ func (s Site) ServiceAt(host, path string) (string, bool) {
 	return name, s.Has(name)
 }
 
+// IsEndpoint reports whether path is the service's MCP endpoint.
+func (s Site) IsEndpoint(name, path string) bool {
+	return strings.TrimSuffix(path, "/") == s.prefix(name)+Endpoint
+}
+
 // Resource returns the URL that a client which asks for path believes the service to have.
 // Some compare it to the letter with the URL they were given, trailing slash and all.
 func (s Site) Resource(name, path string) string { return s.origin(name) + s.resourcePath(name, path) }

@@ -104,6 +104,22 @@ func (e *boltEngine) members(_ context.Context, index string, limit int) (member
 	return members, err
 }
 
+func (e *boltEngine) before(_ context.Context, index, name string, limit int) (members []string, err error) {
+	prefix := slices.Concat([]byte(index+"\x00"), deadline(Forever))
+	err = e.db.View(func(tx *bolt.Tx) error {
+		cursor := bucketsOf(tx).indexes.Cursor()
+		step := cursor.Prev
+		if k, _ := cursor.Seek(slices.Concat(prefix, []byte(name))); k == nil {
+			step = cursor.Last
+		}
+		for k, _ := step(); bytes.HasPrefix(k, prefix) && len(members) < limit; k, _ = cursor.Prev() {
+			members = append(members, string(k[len(prefix):]))
+		}
+		return nil
+	})
+	return members, err
+}
+
 func (e *boltEngine) count(_ context.Context, index string) (n int, err error) {
 	err = e.walk(index, func([]byte) bool { n++; return true })
 	return n, err

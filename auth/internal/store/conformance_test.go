@@ -51,7 +51,7 @@ func change(t *testing.T, db *DB, writes func(*Tx)) {
 // conformance is what every engine must pass.
 func conformance(t *testing.T, newStore func(*testing.T) opener) {
 	for name, test := range map[string]func(*testing.T, *DB){
-		"records": testRecords, "expiry": testExpiry, "indexes": testIndexes, "rollback": testRollback,
+		"records": testRecords, "expiry": testExpiry, "indexes": testIndexes, "paging": testPaging, "rollback": testRollback,
 		"one winner": testOneWinner, "no lost update": testNoLostUpdate, "expiry during a transaction": testExpiryDuringTx,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -72,12 +72,8 @@ func testRecords(t *testing.T, db *DB) {
 	expect(t, read(t, db, "b"), "")
 	expect(t, read(t, db, strings.Repeat("long", 20000)), "absent")
 	must(t, db.Delete(t.Context(), "never there"))
-	for _, want := range []bool{true, false} {
-		all, err := db.HasAll(t.Context(), "a", "b")
-		must(t, err)
-		expect(t, all, want)
-		must(t, db.Delete(t.Context(), "b"))
-	}
+	must(t, db.Delete(t.Context(), "b"))
+	expect(t, read(t, db, "b"), "absent")
 }
 
 func awaitExpiry(t *testing.T, db *DB, key string) {
@@ -210,4 +206,24 @@ func testReopening(t *testing.T, open opener) {
 	if _, err = open(); err == nil || !strings.Contains(err.Error(), "upgrade mcpgate") {
 		t.Errorf("a newer format gave %v", err)
 	}
+}
+
+func testPaging(t *testing.T, db *DB) {
+	change(t, db, func(tx *Tx) {
+		for _, name := range []string{"b", "d", "a", "c"} {
+			tx.Add("first", name, Forever)
+			tx.Add("last", name, Forever)
+			tx.Put("record:"+name, name+name, Forever)
+		}
+	})
+	for _, index := range []string{"first", "last"} {
+		for from, want := range map[string]string{"": "d c", "c": "b a", "bb": "b a", "b": "a", "a": ""} {
+			page, err := db.Before(t.Context(), index, from, 2)
+			must(t, err)
+			expect(t, strings.Join(page, " "), want)
+		}
+	}
+	records, err := Load[string](t.Context(), db, func(id string) string { return "record:" + id }, []string{"c", "x", "a"})
+	must(t, err)
+	expect(t, strings.Join(records, " "), "cc aa")
 }

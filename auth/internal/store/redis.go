@@ -100,6 +100,12 @@ func (e *redisEngine) members(ctx context.Context, index string, limit int) ([]s
 	}).Result()
 }
 
+func (e *redisEngine) before(ctx context.Context, index, name string, limit int) ([]string, error) {
+	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
+	defer cancel()
+	return e.client.Do(ctx, "ZRANGE", index, "("+name, "-", "BYLEX", "REV", "LIMIT", 0, limit).StringSlice()
+}
+
 func (e *redisEngine) count(ctx context.Context, index string) (int, error) {
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()

@@ -10,11 +10,12 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
+	"sync/atomic"
 	"time"
 )
 
@@ -38,16 +39,21 @@ type engine interface {
 	commit(ctx context.Context, seen map[string][]byte, writes []write) (applied bool, err error)
 	// members returns up to limit members of an index, in order of expiry and then of name.
 	members(ctx context.Context, index string, limit int) ([]string, error)
+	// before returns up to limit members of an index in which none expires, in falling order, from below the given name.
+	before(ctx context.Context, index, name string, limit int) ([]string, error)
 	count(ctx context.Context, index string) (int, error)
 	close() error
 }
 
 // DB is an open store. It is safe for concurrent use.
-type DB struct{ engine engine }
+type DB struct {
+	engine   engine
+	failures atomic.Int64
+}
 
 // open records the format of a new store, and refuses one that a later release has written.
 func open(ctx context.Context, e engine) (*DB, error) {
-	db := &DB{e}
+	db := &DB{engine: e}
 	err := db.Update(ctx, func(tx *Tx) error {
 		var stored int
 		found, err := tx.Get(formatKey, &stored)
@@ -69,18 +75,9 @@ func open(ctx context.Context, e engine) (*DB, error) {
 func (db *DB) Get(ctx context.Context, key string, record any) (bool, error) {
 	values, err := db.engine.get(ctx, key)
 	if err != nil {
-		return false, unavailable(err)
+		return false, db.unavailable(err)
 	}
 	return decode(values[0], record)
-}
-
-// HasAll reports whether there is a record at every one of the keys.
-func (db *DB) HasAll(ctx context.Context, keys ...string) (bool, error) {
-	values, err := db.engine.get(ctx, keys...)
-	if err != nil {
-		return false, unavailable(err)
-	}
-	return !slices.ContainsFunc(values, func(value []byte) bool { return value == nil }), nil
 }
 
 // Put writes one record, whatever was there.
@@ -102,19 +99,53 @@ func (db *DB) Delete(ctx context.Context, key string) error {
 // Members returns up to limit members of an index, those that expire soonest first.
 func (db *DB) Members(ctx context.Context, index string, limit int) ([]string, error) {
 	members, err := db.engine.members(ctx, index, limit)
-	return members, unavailable(err)
+	return members, db.unavailable(err)
+}
+
+// Before pages through an index whose members are all kept for ever. It returns up to limit of
+// them in falling order, from below name, or from the greatest if name is empty.
+func (db *DB) Before(ctx context.Context, index, name string, limit int) ([]string, error) {
+	members, err := db.engine.before(ctx, index, cmp.Or(name, "\xff"), limit)
+	return members, db.unavailable(err)
+}
+
+// Load returns the records that exist for the ids, in their order.
+func Load[T any](ctx context.Context, db *DB, key func(id string) string, ids []string) ([]T, error) {
+	if len(ids) == 0 {
+		return nil, nil
+	}
+	keys := make([]string, len(ids))
+	for i, id := range ids {
+		keys[i] = key(id)
+	}
+	values, err := db.engine.get(ctx, keys...)
+	if err != nil {
+		return nil, db.unavailable(err)
+	}
+	var records []T
+	for _, value := range values {
+		var record T
+		found, err := decode(value, &record)
+		if err != nil {
+			return nil, err
+		}
+		if found {
+			records = append(records, record)
+		}
+	}
+	return records, nil
 }
 
 // Count returns the number of members of an index.
 func (db *DB) Count(ctx context.Context, index string) (int, error) {
 	n, err := db.engine.count(ctx, index)
-	return n, unavailable(err)
+	return n, db.unavailable(err)
 }
 
 // Ping reports whether the store answers.
 func (db *DB) Ping(ctx context.Context) error {
 	_, err := db.engine.get(ctx, formatKey)
-	return unavailable(err)
+	return db.unavailable(err)
 }
 
 // Close releases the store.
@@ -130,9 +161,13 @@ func decode(value []byte, record any) (bool, error) {
 	return true, nil
 }
 
-func unavailable(err error) error {
+// Failures returns how many operations have failed.
+func (db *DB) Failures() int64 { return db.failures.Load() }
+
+func (db *DB) unavailable(err error) error {
 	if err == nil {
 		return nil
 	}
+	db.failures.Add(1)
 	return fmt.Errorf("%w: %w", ErrUnavailable, err)
 }

@@ -30,7 +30,7 @@ type write struct {
 // Tx is one attempt at a transaction. Its reads do not see its own writes.
 type Tx struct {
 	ctx    context.Context
-	engine engine
+	db     *DB
 	seen   map[string][]byte
 	writes []write
 	err    error
@@ -40,7 +40,7 @@ type Tx struct {
 // change may run several times, so it must have no effect outside tx other than setting its results.
 func (db *DB) Update(ctx context.Context, change func(tx *Tx) error) error {
 	for attempt := range maxAttempts {
-		tx := &Tx{ctx: ctx, engine: db.engine, seen: map[string][]byte{}}
+		tx := &Tx{ctx: ctx, db: db, seen: map[string][]byte{}}
 		if err := change(tx); err != nil {
 			return err
 		}
@@ -48,11 +48,11 @@ func (db *DB) Update(ctx context.Context, change func(tx *Tx) error) error {
 			return tx.err
 		}
 		if applied, err := db.engine.commit(ctx, tx.seen, tx.writes); applied || err != nil {
-			return unavailable(err)
+			return db.unavailable(err)
 		}
 		time.Sleep(rand.N(time.Duration(attempt+1) * 200 * time.Microsecond))
 	}
-	return unavailable(errors.New("too many concurrent changes to one record"))
+	return db.unavailable(errors.New("too many concurrent changes to one record"))
 }
 
 // Get reads the record at key into record, and reports whether there was one.
@@ -60,9 +60,9 @@ func (db *DB) Update(ctx context.Context, change func(tx *Tx) error) error {
 func (tx *Tx) Get(key string, record any) (bool, error) {
 	value, seen := tx.seen[key]
 	if !seen {
-		values, err := tx.engine.get(tx.ctx, key)
+		values, err := tx.db.engine.get(tx.ctx, key)
 		if err != nil {
-			return false, unavailable(err)
+			return false, tx.db.unavailable(err)
 		}
 		value = values[0]
 		tx.seen[key] = value

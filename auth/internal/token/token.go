@@ -35,7 +35,7 @@ func (e Endpoints) Token(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	tokens, err := e.exchange(r.Context(), grants.Caller{Client: client.ID, Service: service}, form)
+	tokens, err := e.exchange(r.Context(), grants.Caller{Client: client.ID, Service: service, Since: client.Created}, form)
 	if refusal, ok := errors.AsType[*oauth.Error](err); ok && refusal.Code == oauth.AccessDenied {
 		oauth.Report(r.Context(), err).Write(w, http.StatusBadRequest) // RFC 8628, section 3.5.
 		return nil
@@ -43,7 +43,11 @@ func (e Endpoints) Token(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	logging.Note(r.Context(), "event", form.Get("grant_type"))
+	event := "grant"
+	if form.Get("grant_type") == clients.GrantRefresh {
+		event = "refresh"
+	}
+	logging.Note(r.Context(), "event", event)
 	w.Header().Set("Pragma", "no-cache")
 	return oauth.WriteJSON(w, http.StatusOK, tokens)
 }

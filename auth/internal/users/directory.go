@@ -1,8 +1,8 @@
 // Package users knows the people who have signed in, and decides who may enter.
 //
 // A person is the id that their provider gave them, never their login: GitHub logins can be
-// renamed and then claimed by someone else. The first person to enter under a login keeps it
-// here, so a list that names the login goes on meaning that person.
+// renamed and then claimed by someone else. The first person to enter under a listed login
+// keeps it here, so the list goes on meaning that person.
 package users
 
 import (
@@ -15,6 +15,7 @@ import (
 	"mcpgate/auth/internal/keys"
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/store"
+	"mcpgate/internal/logging"
 )
 
 // The sources of identities.
@@ -41,16 +42,26 @@ type Identity struct {
 	Credential []byte `json:"-"`
 }
 
+// Note names the person on the request's log line.
+func (i Identity) Note(ctx context.Context) {
+	logging.Note(ctx, "user_id", i.ID)
+	logging.Note(ctx, "user", i.Name)
+}
+
 // User is a person who has entered.
 type User struct {
 	Identity
 	Logins  []Subject `json:"logins,omitempty"` // The logins pinned to this person.
 	Created time.Time `json:"created"`
+	Blocked bool      `json:"blocked,omitempty"`
+	// SignedOut ends the browser sessions that began before it.
+	SignedOut time.Time `json:"signed_out,omitzero"`
 
-	Sealed  []byte    `json:"credential,omitempty"`
-	Checked time.Time `json:"checked,omitzero"` // When Groups was last confirmed.
-	Claimed time.Time `json:"claimed,omitzero"` // When that was last tried.
-	Asked   []Subject `json:"asked,omitempty"`  // And for which groups.
+	Sealed    []byte    `json:"credential,omitempty"`
+	Checked   time.Time `json:"checked,omitzero"`    // When Groups was last confirmed.
+	Claimed   time.Time `json:"claimed,omitzero"`    // When that was last tried.
+	Throttled bool      `json:"throttled,omitempty"` // That try met a rate limit.
+	Asked     []Subject `json:"asked,omitempty"`     // The groups that it was for.
 }
 
 // Config says who may enter. Admins always may.
@@ -87,7 +98,7 @@ func (d *Directory) Admit(ctx context.Context, identity Identity) (User, error) 
 		now := time.Now().UTC()
 		user.Identity, user.Checked, user.Claimed, user.Asked = identity, now, now, slices.Sorted(maps.Keys(identity.Groups))
 		d.setCredential(tx, &user, identity.Credential)
-		if err := pinLogin(tx, &user); err != nil {
+		if err := d.pinLogin(tx, &user); err != nil {
 			return err
 		}
 		tx.Put(userKey(user.ID), user, store.Forever)
@@ -97,17 +108,34 @@ func (d *Directory) Admit(ctx context.Context, identity Identity) (User, error) 
 	return user, err
 }
 
-func pinLogin(tx *store.Tx, user *User) error {
+// pinLogin gives the user their current login, unless a list names it and someone else has it.
+// A login that no list names follows renames, so that naming it later means its holder of that time.
+func (d *Directory) pinLogin(tx *store.Tx, user *User) error {
 	if user.Provider != GitHub {
 		return nil
 	}
-	login := loginSubject(user.Name)
-	pinned, err := tx.Get(pinKey(login), new(string))
-	if err == nil && !pinned {
-		tx.Put(pinKey(login), user.ID, store.Forever)
-		user.Logins = append(user.Logins, login)
+	login, named := loginSubject(user.Name), slices.Concat(d.config.Allowed, d.config.Admins, d.config.RuleSubjects())
+	user.Logins = slices.DeleteFunc(user.Logins, func(old Subject) bool {
+		release := old != login && !slices.Contains(named, old)
+		if release {
+			tx.Delete(pinKey(old))
+		}
+		return release
+	})
+	var holder User
+	pinned, err := tx.Get(pinKey(login), &holder.ID)
+	if err != nil || holder.ID == user.ID || (pinned && slices.Contains(named, login)) {
+		return err
 	}
-	return err
+	if found, err := tx.Get(userKey(holder.ID), &holder); err != nil {
+		return err
+	} else if found {
+		holder.Logins = slices.DeleteFunc(holder.Logins, func(s Subject) bool { return s == login })
+		tx.Put(userKey(holder.ID), holder, store.Forever)
+	}
+	tx.Put(pinKey(login), user.ID, store.Forever)
+	user.Logins = append(user.Logins, login)
+	return nil
 }
 
 // Active returns the user with the given id, if they may still enter.
@@ -118,9 +146,13 @@ func (d *Directory) Active(ctx context.Context, id string) (User, error) {
 		return user, err
 	}
 	if !found {
-		return user, oauth.AccessDenied.Refuse("unknown_user", "This gateway no longer knows your account. Sign in again.")
+		return user, oauth.InvalidToken.Refuse("unknown_user", "This gateway no longer knows your account. Sign in again.")
 	}
-	if time.Since(user.Checked) > d.config.RecheckInterval+d.config.OutageGrace {
+	grace := d.config.OutageGrace
+	if user.Throttled {
+		grace = min(grace, time.Hour) // People can spend their own quota on purpose, and it renews hourly.
+	}
+	if time.Since(user.Checked) > d.config.RecheckInterval+grace {
 		user.Groups = nil
 	}
 	return user, d.check(user)
@@ -150,14 +182,16 @@ func (d *Directory) check(user User) error {
 	login := loginSubject(user.Name)
 	switch {
 	case !slices.Contains(d.config.Providers, user.Provider):
-		return oauth.AccessDenied.Refuse("provider_removed", "The way you signed in is no longer offered here. Sign in again.")
+		return oauth.InvalidToken.Refuse("provider_removed", "The way you signed in is no longer offered here. Sign in again.")
+	case user.Blocked:
+		return oauth.AccessDenied.Refuse("user_blocked", "An admin has blocked your account. Ask %s why.", d.Contact())
 	case d.IsAdmin(user) || user.IsAny(d.config.Allowed):
 		return nil
 	case user.MightBeAny(d.config.Allowed) && user.Sealed != nil:
 		// Not a refusal, so that clients keep their tokens.
 		return oauth.TemporarilyUnavailable.Refuse("membership_unknown", "GitHub has not confirmed your membership lately. Try again in a moment.")
 	case user.MightBeAny(d.config.Allowed):
-		return oauth.AccessDenied.Refuse("membership_unknown", "The gateway cannot ask GitHub about your membership. Sign in again.")
+		return oauth.InvalidToken.Refuse("membership_unknown", "The gateway cannot ask GitHub about your membership. Sign in again.")
 	case user.Provider == GitHub && slices.Contains(slices.Concat(d.config.Allowed, d.config.Admins), login):
 		return oauth.AccessDenied.Refuse("login_reclaimed",
 			"The login %s is on this gateway's list, but for an account that had the name before you. Ask %s to add %s.",

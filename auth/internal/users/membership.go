@@ -22,6 +22,9 @@ const (
 // ErrCredentialRevoked means that the provider will answer no more questions about a person until they sign in again.
 var ErrCredentialRevoked = errors.New("the provider no longer accepts the credential")
 
+// ErrThrottled means that the person's quota at the provider is spent.
+var ErrThrottled = errors.New("the provider's rate limit is reached")
+
 // GroupSource is a provider that knows who is in which group.
 type GroupSource interface {
 	// Renew returns the credential, or a new one if it is about to expire. The old one may then be void.
@@ -93,7 +96,7 @@ func (d *Directory) recheck(ctx context.Context, source GroupSource, user User, 
 		return err
 	}
 	var memberships map[Subject]bool
-	renewed, failure := source.Renew(ctx, credential)
+	renewed, failure := source.Renew(context.WithoutCancel(ctx), credential)
 	if failure == nil {
 		credential = renewed
 		memberships, failure = source.Memberships(ctx, credential, groups)
@@ -104,7 +107,7 @@ func (d *Directory) recheck(ctx context.Context, source GroupSource, user User, 
 		if !slices.Equal(stored.Sealed, user.Sealed) {
 			return false // They have signed in meanwhile.
 		}
-		if revoked {
+		if stored.Throttled = errors.Is(failure, ErrThrottled); revoked {
 			credential = nil
 		}
 		if d.setCredential(tx, stored, credential); failure == nil || revoked {

@@ -33,6 +33,9 @@ func (g *Gate) claimSession(ctx context.Context, service string, ids []string, u
 		if found && owner.User != user {
 			return oauth.NotFound.Refuse("foreign_session", "There is no such session. Send initialize to start one.")
 		}
+		if err == nil && !found && !g.newSessions.Allow(user) {
+			return oauth.TooManyRequests.Refuse("too_many_sessions", "You have started too many sessions in the last minute.")
+		}
 		// Renewing seldom keeps writes off the common path. The record still outlasts an idle session.
 		if time.Since(owner.Renewed) > g.SessionTimeout/2 {
 			tx.Put(sessionKey(service, ids[0]), sessionOwner{user, time.Now().UTC()}, 2*g.SessionTimeout)

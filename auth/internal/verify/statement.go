@@ -23,7 +23,8 @@ type statement struct {
 	User     string `json:"sub"`
 	Name     string `json:"preferred_username"`
 	Audience string `json:"aud"`
-	Client   string `json:"client_id"`
+	Client   string `json:"client_id,omitempty"`
+	Key      string `json:"key_id,omitempty"`
 	IssuedAt int64  `json:"iat"`
 	Expires  int64  `json:"exp"`
 }

@@ -1,32 +1,35 @@
 // Package verify decides whether a request may reach a service. Traefik asks over ForwardAuth,
 // and the standalone edge asks in process; both get the same answers from the same code.
+//
+// The checks run from the cheapest to the dearest, and the first that fails decides: the origin,
+// the credential and its user, the policy for the service, the MCP session, the policy for each
+// message, the rate limits, and a person's approval.
 package verify
 
 import (
 	"context"
-	"errors"
-	"fmt"
+	"io"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 
+	"mcpgate/auth/internal/apikeys"
+	"mcpgate/auth/internal/approvals"
+	"mcpgate/auth/internal/audit"
 	"mcpgate/auth/internal/grants"
 	"mcpgate/auth/internal/keys"
+	"mcpgate/auth/internal/metrics"
 	"mcpgate/auth/internal/oauth"
+	"mcpgate/auth/internal/policy"
+	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/site"
 	"mcpgate/auth/internal/store"
 	"mcpgate/auth/internal/users"
 	"mcpgate/internal/logging"
 )
 
-const reasonNoToken = "no_token"
-
-// Request is a request for a service, as the edge saw it.
-type Request struct {
-	Method, Host, Path string
-	Header             http.Header
-}
+// MaxBody is the largest body that may be sent to a service. The files in traefik/dynamic have the same figure.
+const MaxBody = 39_999_999
 
 // Config is what a Gate consults.
 type Config struct {
@@ -35,6 +38,10 @@ type Config struct {
 	Keys           *keys.Ring
 	Grants         *grants.Service
 	Users          *users.Directory
+	Policy         *policy.Source
+	Approvals      approvals.Service
+	Audit          *audit.Log
+	Metrics        *metrics.Metrics
 	Origins        Origins
 	SessionTimeout time.Duration
 }
@@ -42,68 +49,103 @@ type Config struct {
 // Gate makes the decisions.
 type Gate struct {
 	Config
-	notary notary
+	apiKeys apikeys.Service
+	rates   *ratelimit.Shared
+	notary  notary
+	// newSessions bounds the records that invented session ids can make.
+	newSessions *ratelimit.Limiter
 }
 
 // New returns a Gate. The issuer's own origin is always allowed.
 func New(config Config) *Gate {
 	config.Origins = append(Origins{config.Site.Issuer()}, config.Origins...)
-	return &Gate{config, newNotary(config.Keys)}
+	return &Gate{config, apikeys.Service{DB: config.DB}, ratelimit.NewShared(config.DB), newNotary(config.Keys), ratelimit.PerMinute(1200, nil)}
 }
 
-// ServeHTTP handles /verify. It believes the X-Forwarded headers, so only Traefik may be able to reach it.
+// request is a request for a service, as the edge saw it, and what has been learnt about it.
+type request struct {
+	method, host, path string
+	header             http.Header
+	// carrier holds the body. It is nil if the edge did not forward that.
+	carrier *http.Request
+	// inProcess means that any status can be given, where ForwardAuth takes a 2xx as consent.
+	inProcess bool
+	// callerOnly means that the edge will ask again, with the body, if the caller is someone.
+	callerOnly bool
+
+	service string
+	caller  caller
+	content content
+}
+
+// ServeHTTP handles /verify. It believes the X-Forwarded headers, so only Traefik may be able to
+// reach it. The query is the middleware's own, and says what it sends.
 func (g *Gate) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	path, _, _ := strings.Cut(r.Header.Get("X-Forwarded-Uri"), "?")
-	g.Admit(w, r, Request{
-		Method: r.Header.Get("X-Forwarded-Method"), Host: r.Header.Get("X-Forwarded-Host"), Path: path, Header: r.Header,
-	}, w.Header())
+	req := &request{
+		method: r.Header.Get("X-Forwarded-Method"), host: r.Header.Get("X-Forwarded-Host"), path: path, header: r.Header,
+		callerOnly: r.URL.RawQuery == "body=later",
+	}
+	if r.URL.RawQuery == "body=forwarded" {
+		req.carrier = r
+		// Traefik answers 500 if we hang up while it is still sending.
+		defer func(body io.Reader) { _, _ = io.CopyN(io.Discard, body, MaxBody) }(r.Body)
+	}
+	g.admit(w, r, req, w.Header())
 }
 
-// Admit reports whether req may pass. If so, it sets the identity headers in forward. If not, it has answered on w.
-func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, req Request, forward http.Header) bool {
-	service, ok := g.Site.ServiceAt(req.Host, req.Path)
-	if !ok {
-		oauth.WriteError(w, r, oauth.AccessDenied.Refuse("unknown_host",
-			"This host is not a service of the gateway. Their URLs look like %s.", g.Site.URL("NAME")))
-		return false
-	}
-	logging.Note(r.Context(), "service", service)
-	if err := g.decide(r.Context(), service, req, forward); err != nil {
-		g.refuse(w, r, service, req, err)
-		return false
-	}
-	return true
+// Admit reports whether r may pass. If so, it sets the identity headers in forward, and r's body
+// can still be read from its start. If not, it has answered on w.
+func (g *Gate) Admit(w http.ResponseWriter, r *http.Request, forward http.Header) bool {
+	return g.admit(w, r, &request{method: r.Method, host: r.Host, path: r.URL.Path, header: r.Header, carrier: r, inProcess: true}, forward)
 }
 
-func (g *Gate) decide(ctx context.Context, service string, req Request, forward http.Header) error {
-	for _, origin := range req.Header.Values("Origin") {
+func (g *Gate) admit(w http.ResponseWriter, r *http.Request, req *request, forward http.Header) bool {
+	ctx, start := r.Context(), time.Now()
+	err := g.identify(ctx, req)
+	if err == nil && req.callerOnly {
+		return true
+	}
+	if err == nil {
+		err = g.authorize(ctx, w.Header(), req)
+	}
+	if err == nil {
+		err = g.vouch(req, forward)
+	}
+	if logging.Note(ctx, "event", audit.Request); err != nil {
+		g.refuse(w, r, req, err)
+	}
+	if record, ok := audit.FromRequest(ctx, "verify"); ok {
+		if g.Audit.Arguments {
+			record.Arguments = req.content.arguments()
+		}
+		g.Audit.Add(ctx, record)
+	}
+	g.Metrics.Decision(logging.Noted(ctx, "reason"), time.Since(start))
+	return err == nil
+}
+
+// identify finds the service and the caller.
+func (g *Gate) identify(ctx context.Context, req *request) (err error) {
+	var ok bool
+	if req.service, ok = g.Site.ServiceAt(req.host, req.path); !ok {
+		return oauth.AccessDenied.Refuse("unknown_host", "This host is not a service of the gateway. Their URLs look like %s.", g.Site.URL("NAME"))
+	}
+	logging.Note(ctx, "service", req.service)
+	for _, origin := range req.header.Values("Origin") {
 		if !g.Origins.allow(origin) {
 			return oauth.AccessDenied.Refuse("foreign_origin",
 				"Pages at %.100s may not use this gateway. An admin can add that Origin to ALLOWED_ORIGINS.", origin)
 		}
 	}
-	token := oauth.BearerToken(req.Header)
-	if token == "" {
-		return oauth.InvalidToken.Refuse(reasonNoToken, "Sign in to use this service, and send the access token as a bearer token.")
-	}
-	claims, err := g.Grants.Check(ctx, token)
-	if err != nil {
-		return err
-	}
-	logging.Note(ctx, "client", claims.Client)
-	if claims.Audience != g.Site.URL(service) {
-		return oauth.InvalidToken.Refuse("wrong_audience", "The access token is for another service.")
-	}
-	user, err := g.Users.Active(ctx, claims.User)
-	logging.Note(ctx, "user", user.Name)
-	if err != nil {
-		return err
-	}
-	if err := g.claimSession(ctx, service, req.Header.Values("Mcp-Session-Id"), user.ID); err != nil {
-		return err
-	}
+	req.caller, err = g.authenticate(ctx, req.header, req.service)
+	return err
+}
+
+func (g *Gate) vouch(req *request, forward http.Header) error {
+	user := req.caller.User
 	signed, err := g.notary.sign(statement{
-		Issuer: g.Site.Issuer(), User: user.ID, Name: user.Name, Audience: claims.Audience, Client: claims.Client,
+		Issuer: g.Site.Issuer(), User: user.ID, Name: user.Name, Audience: g.Site.URL(req.service), Client: req.caller.Client, Key: req.caller.keyID(),
 	})
 	if err != nil {
 		return err
@@ -112,26 +154,4 @@ func (g *Gate) decide(ctx context.Context, service string, req Request, forward 
 	forward.Set("X-User-Name", user.Name)
 	forward.Set("X-Auth-Token", signed)
 	return nil
-}
-
-func (g *Gate) refuse(w http.ResponseWriter, r *http.Request, service string, req Request, err error) {
-	refusal, ok := errors.AsType[*oauth.Error](err)
-	if !ok || refusal.Code != oauth.InvalidToken {
-		oauth.WriteError(w, r, err)
-		return
-	}
-	// Only browsers send Sec-Fetch-Mode: navigate. Accept would not do, since clients probe with any.
-	if refusal.Reason == reasonNoToken && req.Method == http.MethodGet && req.Header.Get("Sec-Fetch-Mode") == "navigate" {
-		logging.Note(r.Context(), "reason", "browser_without_token")
-		w.Header().Set("Cache-Control", "no-store")
-		w.Header().Set("Location", g.Site.Issuer()+"/login?return="+url.QueryEscape("/services/"+service))
-		w.WriteHeader(http.StatusFound)
-		return
-	}
-	challenge := fmt.Sprintf(`Bearer resource_metadata="%s", scope="%s"`, g.Site.ResourceMetadataURL(service, req.Path), grants.ServiceScope)
-	if refusal.Reason != reasonNoToken { // RFC 6750, section 3.1: no error code for a request without credentials.
-		challenge += fmt.Sprintf(`, error="%s", error_description="%s"`, refusal.Code, refusal.Description())
-	}
-	w.Header().Set("WWW-Authenticate", challenge)
-	oauth.WriteError(w, r, refusal)
 }

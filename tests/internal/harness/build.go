@@ -26,12 +26,16 @@ var suite = &suiteScope{}
 func Main(m *testing.M) {
 	// The tests mostly wait for other processes, so more can run at once than there are cores. A flag overrides this.
 	_ = flag.Set("test.parallel", "5")
+	_, _ = flag.Set("rapid.seed", "1"), flag.Set("rapid.nofailfile", "true")
 	status := m.Run()
 	if !suite.close() {
 		status = 1
 	}
 	os.Exit(status)
 }
+
+// Suite returns the scope of what all tests share.
+func Suite() Scope { return suite }
 
 // Root returns the project's root folder.
 func Root() string {

@@ -72,7 +72,9 @@ func startCompose(t Scope, _ Settings) *Gateway {
 		"GO_IMAGE": "test/go", "TRAEFIK_IMAGE": "test/traefik", "REDIS_IMAGE": "test/redis", "NODE_IMAGE": "test/node",
 		"DOCKER_SOCKET": filepath.Join(engine, "docker.sock"), "ACME_CA_SERVER": "https://" + HostIP + ":14000/dir",
 		"GITHUB_URL": g.Settings["GITHUB_URL"], "GITHUB_API_URL": g.Settings["GITHUB_API_URL"], "FETCH_ALLOW_CIDRS": HostIP,
+		"POLICY_FILE": "config/policy.yml",
 	}
+	WriteFile(t, filepath.Join(d.Dir, "config/policy.yml"), "{}")
 	env := ReadFile(t, d.Dir, ".env")
 	for _, name := range slices.Sorted(maps.Keys(more)) {
 		env += name + "=" + more[name] + "\n"
@@ -85,7 +87,7 @@ func startCompose(t Scope, _ Settings) *Gateway {
 	// Plain Compose starts the bundled services, and just up adds the rest.
 	t.Cleanup(func() { d.Do(t, "just", "down") })
 	d.Do(t, "docker", "compose", "up", "-d", "--build")
-	d.Do(t, "just", "add", "echo", "--image", "test/echo", "--port", "9000")
+	d.Do(t, "just", "add", "echo", "--image", "test/echo", "--port", "9000", "--inspect")
 	WriteFile(t, filepath.Join(d.Dir, Other, "docker-compose.yml"), handWritten)
 	if up := d.Run(t, "just", "up"); strings.Contains(up.Stderr(), "error: ") {
 		t.Fatalf("just up failed:\n%s\n%s\n%s", up.Output(), d.Run(t, "scripts/compose", "logs", "--tail", "20").Output(),

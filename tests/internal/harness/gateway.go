@@ -3,6 +3,7 @@ package harness
 import (
 	"fmt"
 	"net/http"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"sync"
@@ -24,6 +25,9 @@ const (
 	JWTSecret     = "a-master-secret-that-only-tests-use"
 	RedisPassword = "a-redis-password-that-only-tests-use"
 )
+
+// PolicyText is a setting that the harness turns into a POLICY_FILE.
+const PolicyText = "policy text"
 
 // Gateway is a running gateway. alice, who is an admin, and bob may enter.
 type Gateway struct {
@@ -155,7 +159,10 @@ func (g *Gateway) Relaunch(changes Settings) *Process {
 		g.Auth.Stop()
 		g.oldLogs += g.Auth.Stderr()
 	}
-	g.Settings = g.Settings.With(changes)
+	if g.Settings = g.Settings.With(changes); g.Settings[PolicyText] != "" {
+		g.Settings["POLICY_FILE"] = WriteFile(g.scope, filepath.Join(g.scope.TempDir(), "policy.yml"), g.Settings[PolicyText])
+		delete(g.Settings, PolicyText)
+	}
 	g.Auth = g.start(g.Settings)
 	return g.Auth
 }

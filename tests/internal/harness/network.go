@@ -102,7 +102,8 @@ func NewNetwork(t Scope, caFile string, ports map[string]string) *Network {
 	n := &Network{CAFile: caFile, ports: ports}
 	roots := x509.NewCertPool()
 	roots.AppendCertsFromPEM([]byte(ReadFile(t, caFile)))
-	n.Transport = &http.Transport{DialContext: n.dial, TLSClientConfig: &tls.Config{RootCAs: roots}, ForceAttemptHTTP2: true}
+	n.Transport = &http.Transport{DialContext: n.dial, TLSClientConfig: &tls.Config{RootCAs: roots}, ForceAttemptHTTP2: true,
+		ExpectContinueTimeout: patience}
 	t.Cleanup(n.Transport.CloseIdleConnections)
 	n.Proxy = Serve(t, http.HandlerFunc(n.tunnel))
 	return n

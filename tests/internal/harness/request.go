@@ -23,6 +23,7 @@ type Request struct {
 	Form        url.Values
 	JSON        any
 	Body        string
+	Chunked     bool // Send the body without saying its length.
 	Jar         http.CookieJar
 }
 
@@ -57,6 +58,9 @@ func (n *Network) Open(r Request) (*http.Response, error) {
 	req, err := http.NewRequest(r.Method, r.URL, strings.NewReader(r.Body))
 	if err != nil {
 		return nil, err
+	}
+	if r.Chunked {
+		req.ContentLength = -1
 	}
 	if req.Header = header; r.Header["Host"] != "" {
 		req.Host = r.Header["Host"]

@@ -28,7 +28,7 @@ func StartStandalone(t Scope, settings Settings) *Gateway {
 	return g
 }
 
-// ServersFile, among the settings of a standalone gateway, names the file to give it as --servers.
+// ServersFile is a setting that names the file to give a standalone gateway as --servers.
 const ServersFile = "--servers"
 
 // OwnerCode returns the sign-in code that a standalone gateway printed.

@@ -18,7 +18,7 @@ var DeployedSettings = Settings{
 	"ACCESS_TOKEN_LIFETIME": "86400", "REFRESH_TOKEN_LIFETIME": "2592000", "SESSION_TIMEOUT": "3600",
 }
 
-// ExtraRoutes, among the settings of a gateway behind Traefik, is a further file of dynamic
+// ExtraRoutes is a setting that gives Traefik a further file of dynamic
 // configuration. In it, the service mcp-echo leads to the echo backend.
 const ExtraRoutes = "extra routes"
 
@@ -78,6 +78,11 @@ func dynamicConfig(t Scope, backends map[string]string) string {
 	var routers, services strings.Builder
 	for name, address := range backends {
 		middleware := "mcp-auth"
+		if name != Other { // The others are routed as mcpgate add --inspect would.
+			middleware = "mcp-auth-body"
+			fmt.Fprintf(&routers, "    %s-small: {rule: 'Host(`%[1]s.%s`) && (HeaderRegexp(`Content-Length`, `^[0-9]{1,4}$`) || !Method(`POST`))', "+
+				"middlewares: [mcp-auth-body-small], service: %[1]s}\n", name, Domain)
+		}
 		fmt.Fprintf(&routers, "    %s: {rule: 'Host(`%[1]s.%s`)', middlewares: [%s], service: %[1]s}\n", name, Domain, middleware)
 		fmt.Fprintf(&services, "    %s: {loadBalancer: {servers: [{url: 'http://%s'}]}}\n", name, address)
 	}

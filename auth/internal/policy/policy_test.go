@@ -1,0 +1,85 @@
+package policy
+
+import (
+	"encoding/json"
+	"strings"
+	"testing"
+
+	"mcpgate/auth/internal/inspect"
+	"mcpgate/auth/internal/users"
+)
+
+func mustParse(t *testing.T, text string) *Policy {
+	p, err := Parse([]byte(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+func TestDoubtCountsAgainstTheCaller(t *testing.T) {
+	p := mustParse(t, `rules:
+- {who: everyone, service: a, tools: write, args: {path: "secret/*"}, effect: deny}
+- {who: everyone, service: a, tools: write, args: {path: "inbox/*"}, effect: ask}
+- {who: everyone, service: a, tools: "delete_*", effect: deny}
+- {who: everyone, service: a, effect: allow}
+`)
+	for want, calls := range map[Effect][]string{
+		Allow: {`write "notes/a..b"`, `write "inbox/deeper/a"`, `read "secret/a"`},
+		Ask:   {`write "inbox/a"`},
+		Deny: {
+			`write "secret/a"`, `write "secret/deeper/a"`, `write "./secret//a"`, `write "/secret/a"`, `write "Secret/a"`, `write "secret\\a"`,
+			`write "%73ecret%2Fa"`, `write "notes/../secret/a"`, `write "notes/%252e%252e/a"`, `write "./inbox/a"`, `write null`, `write 1`,
+			`WRITE "inbox/a"`, `delete_all 1`, `Delete_All 1`,
+		},
+	} {
+		for _, call := range calls {
+			tool, path, _ := strings.Cut(call, " ")
+			if got := p.Decide(Caller{}, "a", inspect.Message{Tool: tool, Arguments: map[string]json.RawMessage{"path": []byte(path)}}); got.Effect != want {
+				t.Errorf("%s: got %v, want %s", call, got, want)
+			}
+		}
+	}
+}
+
+func TestAnUnknownMembershipNeitherGrantsNorEscapes(t *testing.T) {
+	p := mustParse(t, `rules:
+- {who: org:friends, service: a, effect: allow}
+- {who: team:acme/guests, service: b, effect: deny}
+- {who: everyone, service: [b, c], tools: x, effect: deny}
+- {who: everyone, service: c, tools: x, effect: allow}
+- {who: everyone, service: b, effect: allow}
+`)
+	for want, groups := range map[string]map[users.Subject]bool{
+		"deny deny deny": nil, "allow allow deny": {"org:friends": true, "team:acme/guests": false},
+	} {
+		caller := Caller{User: users.User{Identity: users.Identity{Provider: users.GitHub, Groups: groups}}}
+		if got := string(p.Connect(caller, "a").Effect + " " + p.Connect(caller, "b").Effect + " " + p.Connect(caller, "c").Effect); got != want {
+			t.Errorf("%v: got %s, want %s", groups, got, want)
+		}
+	}
+}
+
+func TestMistakesAreErrors(t *testing.T) {
+	const rule = "rules:\n- who: a\n  service: a\n  effect: allow\n"
+	for text, want := range map[string]string{
+		"rule: []": `line 1: unknown field "rule"`, rule + "  tools:\n": "tools needs a value", rule + "  via: []\n": "via needs a value",
+		rule + "  args: {a: b}\n": "args needs tools", rule + "  effect: deny\n": "line 5", rule + "  tools: a, b\n": "write several",
+		rule + "---\nrules: []\n": "one document", "rules:\n-\n": "needs a value", "rules: yes": "line 1", rule + "  via: key:a\n": "key:OWNER/NAME",
+	} {
+		if _, err := Parse([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want %s", text, err, want)
+		}
+	}
+}
+
+func FuzzAPolicyWithRulesAllowsNothingUnasked(f *testing.F) {
+	f.Add("rules:\n- {who: a, service: a, effect: deny}\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		p, err := Parse([]byte(text))
+		if err == nil && p.hasRules && !strings.Contains(text, `\`) && !strings.Contains(strings.ToLower(text), "allow") &&
+			p.Decide(Caller{}, "a", inspect.Message{Tool: "x"}).Effect == Allow {
+			t.Errorf("%q allows a call", text)
+		}
+	})
+}

@@ -1,0 +1,85 @@
+package policy
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"mcpgate/internal/textfile"
+)
+
+// Interval is how often Reload should run. A change takes two turns.
+const Interval = 400 * time.Millisecond
+
+// State is the policy in force.
+type State struct {
+	*Policy
+	File   string
+	Loaded time.Time
+	// Problem says why the file, as it is now, is not in force.
+	Problem string
+}
+
+// Source follows POLICY_FILE. It reads the file by name each time, because change notifications
+// do not survive an editor's rename or cross every kind of mount.
+type Source struct {
+	state atomic.Pointer[State]
+	// What Reload last saw, and what it last acted on.
+	seen, taken string
+}
+
+// Load reads the file at path. Without a path, the policy allows everything.
+func Load(path string) (*Source, error) {
+	s, policy := &Source{}, &Policy{}
+	if path != "" {
+		text, err := textfile.ReadConfig(path)
+		if err != nil {
+			return nil, err
+		}
+		if policy, err = Parse(text); err != nil {
+			return nil, fmt.Errorf("%s, %w", path, err)
+		}
+	}
+	s.seen, s.taken = policy.Text, policy.Text
+	s.state.Store(&State{Policy: policy, File: path, Loaded: time.Now().UTC()})
+	return s, nil
+}
+
+// Current returns the policy in force.
+func (s *Source) Current() *State { return s.state.Load() }
+
+// Reload takes the file once it has read the same twice, so that half a save is not taken for a
+// policy. If the file is broken, the last good one stays in force. Calls must not overlap.
+func (s *Source) Reload(log *slog.Logger) error {
+	next := *s.Current()
+	if next.File == "" {
+		return nil
+	}
+	text, err := textfile.ReadConfig(next.File)
+	reading := string(text)
+	if err != nil {
+		reading = "\x00" + err.Error()
+	}
+	steady := reading == s.seen
+	if s.seen = reading; !steady || reading == s.taken {
+		return nil
+	}
+	s.taken = reading
+	var policy *Policy
+	if err == nil {
+		policy, err = Parse(text)
+	}
+	if err == nil && policy.blank && next.hasRules {
+		err = errors.New("line 1: the file is empty; to drop all rules on purpose, write {}")
+	}
+	if err != nil {
+		next.Problem = err.Error()
+		s.state.Store(&next)
+		return fmt.Errorf("the last good policy stays in force: %s, %w", next.File, err)
+	}
+	s.state.Store(&State{Policy: policy, File: next.File, Loaded: time.Now().UTC()})
+	log.Info("policy reloaded", "file", next.File, "summary", policy.Summary())
+	return nil
+}

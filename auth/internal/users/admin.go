@@ -1,0 +1,33 @@
+package users
+
+import (
+	"context"
+	"time"
+
+	"mcpgate/auth/internal/store"
+)
+
+// List returns up to limit users, in falling order of id, from below the id before.
+func (d *Directory) List(ctx context.Context, before string, limit int) ([]User, error) {
+	ids, err := d.db.Before(ctx, allIndex, before, limit)
+	if err != nil {
+		return nil, err
+	}
+	return store.Load[User](ctx, d.db, userKey, ids)
+}
+
+// SetBlocked refuses everything that a user has or tries, or lets it all work again.
+func (d *Directory) SetBlocked(ctx context.Context, id string, blocked bool) error {
+	return d.change(ctx, id, func(_ *store.Tx, user *User) bool {
+		user.Blocked = blocked
+		return true
+	})
+}
+
+// EndSessions signs a user out of every browser.
+func (d *Directory) EndSessions(ctx context.Context, id string) error {
+	return d.change(ctx, id, func(_ *store.Tx, user *User) bool {
+		user.SignedOut = time.Now().UTC()
+		return true
+	})
+}

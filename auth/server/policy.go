@@ -1,0 +1,25 @@
+package server
+
+import "mcpgate/auth/internal/policy"
+
+// PolicyQuestion is a call for ExplainPolicy to decide.
+type PolicyQuestion = policy.Question
+
+// CheckPolicy returns a summary of the policy file at path, or every problem with it.
+func CheckPolicy(path string) (string, error) {
+	source, err := policy.Load(path)
+	if err != nil {
+		return "", err
+	}
+	return source.Current().Summary(), nil
+}
+
+// ExplainPolicy returns what the policy file at path says about a call, and which rule says it.
+func ExplainPolicy(path string, q PolicyQuestion) (effect, why string, err error) {
+	source, err := policy.Load(path)
+	if err != nil {
+		return "", "", err
+	}
+	decision, err := source.Current().Explain(q)
+	return string(decision.Effect), decision.Why, err
+}

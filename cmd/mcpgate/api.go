@@ -1,0 +1,191 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"mcpgate/internal/client"
+	"mcpgate/internal/settings"
+)
+
+// apiCommands mirror /api/v1.
+func apiCommands() []*cobra.Command {
+	const post, del = http.MethodPost, http.MethodDelete
+	group := func(name, short string, commands ...*cobra.Command) *cobra.Command {
+		cmd := &cobra.Command{Use: name, Short: short, Example: "  mcpgate " + name + " list --gateway https://auth.example.com"}
+		cmd.AddCommand(commands...)
+		return cmd
+	}
+	return []*cobra.Command{
+		listCommand("services", "List the services that you may use", "/services", "name url healthy"),
+		auditCommand(),
+		group("keys", "Manage API keys",
+			listCommand("list", "List API keys", "/keys", "id name user parent services tools expires_at last_used_at"),
+			createKeyCommand(),
+			actionCommand("revoke ID", "Revoke a key and all below it", del, "/keys/ID", nil)),
+		group("grants", "Manage connected applications",
+			listCommand("list", "List connected applications", "/grants", "id user client_name service last_used_at"),
+			actionCommand("revoke ID", "Disconnect an application", del, "/grants/ID", nil)),
+		group("approvals", "Decide on tool calls (after mcpgate login GATEWAY/api --scope approvals)",
+			listCommand("list", "List the calls that wait", "/approvals", "id user_name via service tool arguments"),
+			allowCommand(),
+			actionCommand("deny ID", "Deny a call", post, "/approvals/ID", func(string) any { return map[string]string{"decision": "deny"} })),
+		group("users", "Manage users",
+			listCommand("list", "List users", "/users", "id name admin blocked"),
+			actionCommand("block ID", "Refuse all of a user's tokens and keys", post, "/users/ID/block", nil),
+			actionCommand("unblock ID", "Undo a block", post, "/users/ID/unblock", nil),
+			actionCommand("sign-out ID", "Sign a user out of every browser and application", post, "/users/ID/sign-out", nil)),
+		group("clients", "Manage OAuth clients",
+			listCommand("list", "List clients", "/clients", "client_id client_name source redirect_uris"),
+			createClientCommand(),
+			actionCommand("delete ID", "Delete a client, and so its tokens", del, "/clients/ID", nil)),
+		actionCommand("rotate-key", "Replace the signing key, signing nobody out", post, "/signing-keys", nil),
+	}
+}
+
+// apiCommand gives a command the flags that all of these have. use has one word for each argument.
+func apiCommand(use, short string, run func(cmd *cobra.Command, api client.API, argument string, asJSON bool) error) *cobra.Command {
+	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.ExactArgs(strings.Count(use, " "))}
+	gateway := cmd.Flags().String("gateway", "", "the gateway's `URL` (default: from PUBLIC_URL or BASE_DOMAIN, else http://localhost:8080)")
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		r, err := settings.Load()
+		if err != nil {
+			return err
+		}
+		fallback := "http://localhost:8080"
+		if domain := r.BaseDomain(); domain != "" {
+			fallback = "https://auth." + domain
+		}
+		api, err := client.NewAPI(cmp.Or(*gateway, r.String("PUBLIC_URL", fallback)))
+		if err != nil {
+			return err
+		}
+		api.Key = r.String("MCPGATE_API_KEY", "")
+		return run(cmd, api, strings.Join(args, ""), *asJSON)
+	}
+	return cmd
+}
+
+func printItems(cmd *cobra.Command, items []client.Item, columns string, asJSON bool) error {
+	if asJSON {
+		return json.NewEncoder(cmd.OutOrStdout()).Encode(map[string]any{"items": items})
+	}
+	return client.PrintTable(cmd.OutOrStdout(), items, strings.Fields(columns))
+}
+
+func listCommand(use, short, path, columns string) *cobra.Command {
+	return apiCommand(use, short, func(cmd *cobra.Command, api client.API, _ string, asJSON bool) error {
+		items, err := api.List(cmd.Context(), path, url.Values{}, 0, cmd.ErrOrStderr())
+		if err != nil {
+			return err
+		}
+		return printItems(cmd, items, columns, asJSON)
+	})
+}
+
+// actionCommand puts its argument in place of ID in path, and prints the given members of the answer.
+func actionCommand(use, short, method, path string, body func(argument string) any, shown ...string) *cobra.Command {
+	return apiCommand(use, short, func(cmd *cobra.Command, api client.API, argument string, asJSON bool) error {
+		var sent any
+		if body != nil {
+			sent = body(argument)
+		}
+		answer, err := api.Do(cmd.Context(), method, strings.Replace(path, "ID", url.PathEscape(argument), 1), sent, cmd.ErrOrStderr())
+		if err != nil {
+			return err
+		}
+		defer answer.Close()
+		item := client.Item{}
+		switch err = json.NewDecoder(answer).Decode(&item); {
+		case err != nil && err != io.EOF:
+			return err
+		case asJSON:
+			return json.NewEncoder(cmd.OutOrStdout()).Encode(item)
+		case len(shown) > 0:
+			return client.PrintTable(cmd.OutOrStdout(), []client.Item{item}, shown)
+		}
+		return nil
+	})
+}
+
+func createKeyCommand() *cobra.Command {
+	var services, tools, rates []string
+	var lifetime time.Duration
+	cmd := actionCommand("create NAME", "Make an API key, and show it once", http.MethodPost, "/keys", func(name string) any {
+		body := map[string]any{"name": name, "services": services, "tools": tools, "rate": rates}
+		if lifetime != 0 {
+			body["expires_at"] = time.Now().Add(lifetime).UTC()
+		}
+		return body
+	}, "id", "key")
+	cmd.Example = `  mcpgate keys create nightly --service mcp-notes --tool read,grep --rate 100/hour --expires-in 720h
+  MCPGATE_API_KEY=mcpg_key_... mcpgate keys create sub-agent --tool read`
+	cmd.Flags().StringSliceVar(&services, "service", nil, "the `services` that it opens")
+	cmd.Flags().StringSliceVar(&tools, "tool", nil, "the only `tools` that it may call")
+	cmd.Flags().StringSliceVar(&rates, "rate", nil, "`limits` such as 100/minute")
+	cmd.Flags().DurationVar(&lifetime, "expires-in", 0, "how long it lasts (default: until it is revoked)")
+	return cmd
+}
+
+func createClientCommand() *cobra.Command {
+	var redirects []string
+	var public, forAPI bool
+	cmd := actionCommand("create NAME", "Pre-register a client, and show its secret once", http.MethodPost, "/clients", func(name string) any {
+		return map[string]any{"client_name": name, "redirect_uris": redirects, "public": public, "api": forAPI}
+	}, "client_id", "client_secret")
+	cmd.Example = "  mcpgate clients create Claude --redirect-uri https://claude.ai/api/mcp/auth_callback"
+	cmd.Flags().StringArrayVar(&redirects, "redirect-uri", nil, "a `URI` that it may return to")
+	cmd.Flags().BoolVar(&public, "public", false, "give it no secret")
+	cmd.Flags().BoolVar(&forAPI, "api", false, "let it ask for the gateway's API")
+	return cmd
+}
+
+func allowCommand() *cobra.Command {
+	var remember time.Duration
+	cmd := actionCommand("allow ID", "Allow a call", http.MethodPost, "/approvals/ID", func(string) any {
+		return map[string]any{"decision": "allow", "remember_seconds": int(remember.Seconds())}
+	})
+	cmd.Flags().DurationVar(&remember, "for", 0, "also allow that caller that tool, with any arguments, for this long")
+	return cmd
+}
+
+func auditCommand() *cobra.Command {
+	var limit int
+	var export bool
+	filters := map[string]*string{}
+	cmd := apiCommand("audit", "Show the audit log, newest first", func(cmd *cobra.Command, api client.API, _ string, asJSON bool) error {
+		query := url.Values{}
+		for name, value := range filters {
+			query.Set(name, *value)
+		}
+		if export {
+			lines, err := api.Do(cmd.Context(), http.MethodGet, "/audit/export?"+query.Encode(), nil, cmd.ErrOrStderr())
+			if err != nil {
+				return err
+			}
+			defer lines.Close()
+			_, err = io.Copy(cmd.OutOrStdout(), lines)
+			return err
+		}
+		items, err := api.List(cmd.Context(), "/audit", query, limit, cmd.ErrOrStderr())
+		if err != nil {
+			return err
+		}
+		return printItems(cmd, items, "time event user_name service tool step reason", asJSON)
+	})
+	cmd.Example = "  mcpgate audit --event refusal --user-name octocat\n  mcpgate audit --since 2026-01-01 --export > audit.jsonl"
+	for _, name := range strings.Fields("user user_name event service tool client reason request_id since until") {
+		filters[name] = cmd.Flags().String(strings.ReplaceAll(name, "_", "-"), "", "filter by "+strings.ReplaceAll(name, "_", " "))
+	}
+	cmd.Flags().IntVar(&limit, "limit", 50, "how many records to show")
+	cmd.Flags().BoolVar(&export, "export", false, "print all the records, as JSON Lines")
+	return cmd
+}

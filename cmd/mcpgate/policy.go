@@ -1,0 +1,88 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"mcpgate/auth/server"
+	"mcpgate/internal/settings"
+)
+
+// policyFile returns the file that was named, or else POLICY_FILE.
+func policyFile(args []string) (string, error) {
+	if len(args) > 0 {
+		return args[0], nil
+	}
+	r, err := settings.Load()
+	if err != nil {
+		return "", err
+	}
+	if path := r.String("POLICY_FILE", ""); path != "" {
+		return path, nil
+	}
+	return "", errors.New("name the policy file, or set POLICY_FILE")
+}
+
+func policyCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "policy", Short: "Check a policy file, or ask what it decides"}
+	cmd.AddCommand(explainCommand(), &cobra.Command{
+		Use:     "check [FILE]",
+		Short:   "Report every mistake in a policy file",
+		Example: "  mcpgate policy check config/policy.yml",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			path, err := policyFile(args)
+			if err != nil {
+				return err
+			}
+			summary, err := server.CheckPolicy(path)
+			if err == nil {
+				fmt.Fprintf(cmd.OutOrStdout(), "%s is valid (%s)\n", path, summary)
+			}
+			return err
+		},
+	})
+	return cmd
+}
+
+func explainCommand() *cobra.Command {
+	var q server.PolicyQuestion
+	var user string
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:     "explain [FILE] --user LOGIN --service NAME [--tool NAME]",
+		Short:   "Say which rule decides a call",
+		Long:    "Say which rule decides a call. It reads only the file, so say with --member which groups the person is in.",
+		Example: `  mcpgate policy explain --user octocat --member team:acme/ops --service mcp-notes --tool write --args '{"path": "inbox/a.md"}'`,
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			path, err := policyFile(args)
+			if err != nil {
+				return err
+			}
+			q.Who = append(q.Who, user)
+			effect, why, err := server.ExplainPolicy(path, q)
+			switch {
+			case err != nil:
+			case asJSON:
+				err = json.NewEncoder(cmd.OutOrStdout()).Encode(map[string]string{"effect": effect, "why": why})
+			default:
+				fmt.Fprintf(cmd.OutOrStdout(), "%s: %s\n", effect, why)
+			}
+			return err
+		},
+	}
+	cmd.Flags().StringVar(&user, "user", "", "a GitHub `login`, or id:NUMBER")
+	cmd.Flags().StringSliceVar(&q.Who, "member", nil, "the `groups` that they are in: org:NAME, team:ORG/SLUG")
+	cmd.Flags().StringVar(&q.Service, "service", "", "the service's `name`")
+	cmd.Flags().StringVar(&q.Tool, "tool", "", "the tool's `name`; without it, the question is whether they may connect")
+	cmd.Flags().StringVar(&q.Arguments, "args", "", "the call's arguments, as `JSON`")
+	cmd.Flags().StringVar(&q.Client, "client", "", "the `id` of the client that they come through")
+	cmd.Flags().StringVar(&q.Key, "key", "", "the `name` of the API key that they come through")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the answer as JSON")
+	_, _ = cmd.MarkFlagRequired("user"), cmd.MarkFlagRequired("service")
+	return cmd
+}
