@@ -102,3 +102,9 @@ func TestToolRulesFailClosedOnARouteWithoutTheBody(t *testing.T) {
 		Contains(t, output, `error "The gateway does not allow this call of destroy`, "read done")
 	}
 }
+
+func TestAdminsAreWarnedOfAnOpenRoute(t *testing.T) {
+	t.Parallel()
+	g := StartTraefik(t, Settings{ExtraRoutes: "http: {routers: {open: {rule: 'Host(`mcp-open.gate.test`)', service: mcp-echo}}}"})
+	g.Browser(t, "alice").Visit(g.Issuer+"/admin").Expect(t, 200, "mcp-open is open to anyone", "open@file")
+}

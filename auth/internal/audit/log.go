@@ -102,7 +102,7 @@ func (l *Log) write(ctx context.Context, records []Record) error {
 		for id, at := range used {
 			tx.Put(lastUseKey(id), lastUse{id, at}, lastUseLifetime)
 		}
-		return nil
+		return tally(tx, records)
 	})
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"mcpgate/auth/internal/audit"
 	"mcpgate/auth/internal/clients"
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/policy"
@@ -34,8 +35,11 @@ func (a Actor) Users(ctx context.Context, paging Paging) (Page[User], error) {
 
 // Block refuses all of a user's sign-ins, tokens and keys, until Unblock.
 func (a Actor) Block(ctx context.Context, id string) error {
-	if err := a.RequireAdmin(); err != nil || id == a.User.ID {
-		return cmp.Or[error](err, oauth.InvalidRequest.Refuse("blocking_self", "You cannot block yourself."))
+	if err := a.RequireAdmin(); err != nil {
+		return err
+	}
+	if id == a.User.ID {
+		return oauth.InvalidRequest.Refuse("blocking_self", "You cannot block yourself.")
 	}
 	return did(ctx, "user_blocked", id, a.parts.Directory.SetBlocked(ctx, id, true))
 }
@@ -134,4 +138,12 @@ func (a Actor) Policy() (*policy.State, error) {
 		return nil, err
 	}
 	return a.parts.Policy.Current(), nil
+}
+
+// Hours returns the last day's counts of requests and refusals.
+func (a Actor) Hours(ctx context.Context) ([]audit.Hour, error) {
+	if err := a.RequireAdmin(); err != nil {
+		return nil, err
+	}
+	return a.parts.Log.Hours(ctx)
 }

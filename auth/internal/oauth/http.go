@@ -103,14 +103,15 @@ func ReadForm(r *http.Request) (url.Values, error) {
 	return ParseParams(string(body))
 }
 
-// ParseParams parses form-encoded parameters, of which only resource may repeat (RFC 6749, section 3.1; RFC 8707).
+// ParseParams parses form-encoded parameters. None may repeat (RFC 6749, section 3.1), but for
+// resource (RFC 8707) and the check boxes of our own forms.
 func ParseParams(encoded string) (url.Values, error) {
 	params, err := url.ParseQuery(encoded)
 	if err != nil {
 		return nil, InvalidRequest.Refuse("malformed_parameters", "The parameters are not valid form encoding.")
 	}
 	for name, values := range params {
-		if len(values) > 1 && name != "resource" {
+		if len(values) > 1 && name != "resource" && name != "services" {
 			return nil, InvalidRequest.Refuse("repeated_parameter", "The parameter %.24q was sent more than once.", name)
 		}
 	}

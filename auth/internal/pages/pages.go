@@ -4,14 +4,12 @@ package pages
 import (
 	"bytes"
 	"embed"
-	"fmt"
 	"html/template"
 	"io/fs"
 	"net/http"
 	"path"
 	"strings"
 	"sync"
-	"unicode"
 
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/internal/logging"
@@ -36,7 +34,7 @@ var templates = sync.OnceValue(func() map[string]*template.Template {
 })
 
 func functions() template.FuncMap {
-	return template.FuncMap{"plain": plain}
+	return template.FuncMap{"plain": plain, "when": when, "indent": indent, "join": strings.Join, "list": func(items ...any) []any { return items }}
 }
 
 // Handler is a handler for people. An error it returns is shown as a page.
@@ -56,6 +54,9 @@ func (h Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Retry-After", "5")
 	}
 	page := Notice{Title: heading(status), Text: refusal.Text, RequestID: logging.RequestID(r.Context())}
+	if strings.HasPrefix(r.URL.Path, "/account") || strings.HasPrefix(r.URL.Path, "/admin") || status == http.StatusNotFound {
+		page.Link, page.LinkText = "/", "Go to your services"
+	}
 	if Render(w, status, "notice", page) != nil {
 		http.Error(w, refusal.Text, status)
 	}
@@ -122,18 +123,4 @@ func Assets() http.Handler {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		server.ServeHTTP(w, r)
 	})
-}
-
-// plain spells out the characters that are invisible or change the direction of text, with which
-// an outside string could pass for something else.
-func plain(text string) string {
-	var b strings.Builder
-	for _, c := range text {
-		if c == '\n' || unicode.IsGraphic(c) {
-			b.WriteRune(c)
-		} else {
-			fmt.Fprintf(&b, "‹U+%04X›", c)
-		}
-	}
-	return b.String()
 }

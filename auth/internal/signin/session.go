@@ -61,7 +61,8 @@ func (s *Service) Session(r *http.Request) (*Session, error) {
 	err := s.db.Update(r.Context(), func(tx *store.Tx) error {
 		stored = storedSession{}
 		found, err := tx.Get(sessionKey(cookie), &stored)
-		if found && time.Since(stored.Renewed) > s.config.SessionTimeout/60 {
+		// A page that updates itself sends X-Background, so that an open tab does not count as use.
+		if found && r.Header.Get("X-Background") == "" && time.Since(stored.Renewed) > s.config.SessionTimeout/60 {
 			stored.Renewed = time.Now().UTC()
 			tx.Put(sessionKey(cookie), stored, s.config.SessionTimeout)
 		}
