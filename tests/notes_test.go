@@ -239,7 +239,7 @@ func TestNobodyLeavesTheirFolder(t *testing.T) {
 	}
 	n.write("mine.md", "mine")
 	for _, path := range []string{
-		"../other/secret.md", "areas/../../other/secret.md", outside, `..\other\secret.md`, "link", "up/secret.md", "up/new.md", "inside/draft",
+		"../other/secret.md", "areas/../../other/secret.md", outside, `..\up\secret.md`, "link", "up/secret.md", "up/new.md", "inside/draft",
 		"a\x00b", "a\nb", "a\u0085b", "", ".", ".mcpgate/history/x", ".GIT/hooks/pre-commit", "sub/.git./config", strings.Repeat("a", 256),
 	} {
 		n.refused("", "read", "path", path)

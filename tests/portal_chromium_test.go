@@ -54,7 +54,8 @@ func TestChromiumUsesThePortal(t *testing.T) {
 // Every page must fit a phone and a desktop, in both colour schemes.
 func TestEveryPageFitsItsWindow(t *testing.T) {
 	t.Parallel()
-	g := StartTraefik(t, Settings{PolicyText: askPolicy, "APPROVAL_WAIT": "0"})
+	g := StartTraefik(t, Settings{"APPROVAL_WAIT": "0", PolicyText: askPolicy +
+		"credentials: [{service: mcp-other, header: X-Api-Key, paste: Your weather API key}]\n"})
 	claude := profiles(t)[0]
 	client := g.RegisterAs(t, claude.Redirect, claude.Registration)
 	session := g.Connect(t, Echo, client.SignIn("alice", Echo).Access)
@@ -68,7 +69,7 @@ func TestEveryPageFitsItsWindow(t *testing.T) {
 	pages := map[string]string{
 		"services": "/", "service": "/services/mcp-notes", "apps": "/account/apps", "keys": "/account/keys", "approvals": "/account/approvals",
 		"activity": "/account/activity", "admin": "/admin", "users": "/admin/users", "clients": "/admin/clients", "audit": "/admin/audit",
-		"device": "/device", "error": "/nothing", "consent": strings.TrimPrefix(client.AuthorizeURL("resource", g.URL(Notes)), g.Issuer),
+		"connections": "/account/connections", "device": "/device", "error": "/nothing", "consent": strings.TrimPrefix(client.AuthorizeURL("resource", g.URL(Notes)), g.Issuer),
 		"consent-api": strings.TrimPrefix(g.Client(t, "mcpgate-cli", "", "http://127.0.0.1/callback").AuthorizeURL("resource", g.Issuer+"/api", "scope", "account admin"), g.Issuer),
 	}
 	for window, width := range map[string]int64{"desktop": 1100, "phone": 375} {

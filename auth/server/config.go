@@ -12,6 +12,7 @@ import (
 	"mcpgate/auth/internal/github"
 	"mcpgate/auth/internal/grants"
 	"mcpgate/auth/internal/keys"
+	"mcpgate/auth/internal/oidc"
 	"mcpgate/auth/internal/policy"
 	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/site"
@@ -43,6 +44,7 @@ type Config struct {
 	clients        clients.Config
 	users          users.Config
 	github         github.Config
+	oidc           oidc.Config
 	sessionTimeout time.Duration
 	origins        verify.Origins
 	proxies        ratelimit.Proxies
@@ -56,9 +58,11 @@ type Config struct {
 
 // DeployedConfig reads the settings of the service that runs behind Traefik.
 func DeployedConfig(r *settings.Reader) Config {
-	r.Require("BASE_DOMAIN", "GITHUB_CLIENT_ID", "GITHUB_CLIENT_SECRET", "JWT_SECRET", "REDIS_PASSWORD",
-		"ACCESS_TOKEN_LIFETIME", "REFRESH_TOKEN_LIFETIME", "SESSION_TIMEOUT")
+	r.Require("BASE_DOMAIN", "JWT_SECRET", "REDIS_PASSWORD", "ACCESS_TOKEN_LIFETIME", "REFRESH_TOKEN_LIFETIME", "SESSION_TIMEOUT")
 	c := readConfig(r, "redis://redis:6379")
+	if len(c.users.Providers) == 0 {
+		r.Require("GITHUB_CLIENT_ID", "GITHUB_CLIENT_SECRET")
+	}
 	c.site = site.Deployed(r.BaseDomain())
 	c.catalog = catalog.Traefik{API: r.URL("TRAEFIK_API_URL", "http://traefik-api:8081"), Site: c.site}
 	// Only Traefik shares a network with auth, at an address that Docker picks.
@@ -114,7 +118,7 @@ func publicURL(r *settings.Reader, fallback string) string {
 	case err != nil || public == "":
 	case u.Path != "":
 		r.Problem("PUBLIC_URL", "must have no path, because clients look for /.well-known at the root")
-	case u.Scheme == "http" && !netguard.IsLoopbackHost(u.Hostname()):
+	case !netguard.IsSecureURL(public):
 		r.Problem("PUBLIC_URL", "must start with https:// unless its host is localhost, or tokens would travel in the clear")
 	}
 	return public
@@ -151,13 +155,14 @@ func readConfig(r *settings.Reader, defaultRedis string) Config {
 		c.keys.PreviousSecrets = []string{previous}
 	}
 	c.readGitHub(r)
+	c.readOIDC(r)
 	c.readAccessControl(r)
 	return c
 }
 
 func (c *Config) readAccessControl(r *settings.Reader) {
 	var err error
-	if c.policy, err = policy.Load(r.String("POLICY_FILE", "")); err != nil {
+	if c.policy, err = policy.Load(r.String("POLICY_FILE", ""), r.Expand); err != nil {
 		r.Problem("POLICY_FILE", "%v", err)
 	}
 	if c.approvalWait = r.Duration("APPROVAL_WAIT", approvals.MaxWait, 0); c.approvalWait > approvals.MaxWait {
@@ -189,32 +194,6 @@ func readClients(r *settings.Reader) clients.Config {
 		}
 	}
 	return config
-}
-
-func (c *Config) readGitHub(r *settings.Reader) {
-	c.github = github.Config{
-		ClientID: r.String("GITHUB_CLIENT_ID", ""), ClientSecret: r.String("GITHUB_CLIENT_SECRET", ""),
-		URL: r.URL("GITHUB_URL", github.DefaultURL), APIURL: r.URL("GITHUB_API_URL", github.DefaultAPIURL),
-	}
-	if c.github.ClientID == "" && c.github.ClientSecret == "" {
-		return
-	}
-	r.Require("GITHUB_CLIENT_ID", "GITHUB_CLIENT_SECRET")
-	if c.github.URL != github.DefaultURL && c.github.APIURL == github.DefaultAPIURL {
-		r.Problem("GITHUB_API_URL", "must be set along with GITHUB_URL, or your server's tokens would be sent to github.com")
-	}
-	c.users.Providers = append(c.users.Providers, users.GitHub)
-	c.users.Allowed = slices.Concat(parseList(r, "ALLOWED_GITHUB_USERS", users.ParseLogin),
-		parseList(r, "ALLOWED_GITHUB_ORGS", users.ParseOrg), parseList(r, "ALLOWED_GITHUB_TEAMS", users.ParseTeam))
-	c.users.RecheckInterval = r.Duration("MEMBERSHIP_RECHECK_INTERVAL", 15*time.Minute, time.Second)
-	c.users.OutageGrace = r.Duration("MEMBERSHIP_GRACE_PERIOD", day, time.Second)
-	c.users.Admins = parseList(r, "ADMIN_GITHUB_USERS", users.ParseLogin)
-	if slices.Contains(c.users.Admins, users.Everyone) {
-		r.Problem("ADMIN_GITHUB_USERS", "must name people: * would make everyone on GitHub an admin")
-	}
-	if len(c.users.Allowed)+len(c.users.Admins) == 0 {
-		r.Problem("ALLOWED_GITHUB_USERS", "nobody may enter: list GitHub logins here, fill in ALLOWED_GITHUB_ORGS, ALLOWED_GITHUB_TEAMS or ADMIN_GITHUB_USERS, or set * to let in everyone on GitHub")
-	}
 }
 
 func parseList[T any](r *settings.Reader, name string, parse func(string) (T, error), fallback ...string) []T {

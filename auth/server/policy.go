@@ -1,13 +1,16 @@
 package server
 
-import "mcpgate/auth/internal/policy"
+import (
+	"mcpgate/auth/internal/policy"
+	"mcpgate/internal/settings"
+)
 
 // PolicyQuestion is a call for ExplainPolicy to decide.
 type PolicyQuestion = policy.Question
 
 // CheckPolicy returns a summary of the policy file at path, or every problem with it.
-func CheckPolicy(path string) (string, error) {
-	source, err := policy.Load(path)
+func CheckPolicy(r *settings.Reader, path string) (string, error) {
+	source, err := policy.Load(path, r.Expand)
 	if err != nil {
 		return "", err
 	}
@@ -15,8 +18,8 @@ func CheckPolicy(path string) (string, error) {
 }
 
 // ExplainPolicy returns what the policy file at path says about a call, and which rule says it.
-func ExplainPolicy(path string, q PolicyQuestion) (effect, why string, err error) {
-	source, err := policy.Load(path)
+func ExplainPolicy(r *settings.Reader, path string, q PolicyQuestion) (effect, why string, err error) {
+	source, err := policy.Load(path, r.Expand)
 	if err != nil {
 		return "", "", err
 	}

@@ -20,11 +20,13 @@ import (
 	"mcpgate/auth/internal/keys"
 	"mcpgate/auth/internal/manage"
 	"mcpgate/auth/internal/metrics"
+	"mcpgate/auth/internal/oidc"
 	"mcpgate/auth/internal/policy"
 	"mcpgate/auth/internal/portal"
 	"mcpgate/auth/internal/signin"
 	"mcpgate/auth/internal/store"
 	"mcpgate/auth/internal/token"
+	"mcpgate/auth/internal/upstream"
 	"mcpgate/auth/internal/users"
 	"mcpgate/auth/internal/verify"
 	"mcpgate/internal/settings"
@@ -92,10 +94,12 @@ func (s *Server) assemble(ctx context.Context) error {
 			return directory.Recheck(ctx, provider)
 		})
 	}
+	if c.oidc.Issuer != "" {
+		providers = append(providers, oidc.New(c.oidc, site.Issuer()+"/callback"))
+	}
 	s.signIn = signin.New(db, site, directory, signin.Config{
 		Providers: providers, OwnerCode: c.OwnerCode, SessionTimeout: c.sessionTimeout, Proxies: c.proxies,
 	})
-	s.authorize = authorize.New(site, s.clients, granted, s.signIn, c.catalog, c.proxies)
 	s.token = token.Endpoints{Site: site, Clients: s.clients, Grants: granted}
 	s.discovery = discovery.Endpoints{
 		Site: site, Keys: ring, AdvertiseIss: c.advertiseIss, Registration: c.clients.Registration, Documents: c.clients.Documents,
@@ -105,15 +109,19 @@ func (s *Server) assemble(ctx context.Context) error {
 		Site: site, Ring: ring, Directory: directory, Registry: s.clients, Granted: granted, APIKeys: apikeys.Service{DB: db},
 		Held: approvals.Service{DB: db, Keys: ring, Issuer: site.Issuer(), Wait: c.approvalWait, Announce: approvals.Webhook(c.webhook, s.log)},
 		Log:  audit.New(db, c.audit), Policy: c.policy, Catalog: c.catalog,
+		Upstream: upstream.Service{DB: db, Keys: ring, Issuer: site.Issuer()},
 	}
 	s.every(ctx, audit.FlushInterval, "writing the audit log", s.parts.Log.Flush)
 	s.every(ctx, audit.TrimInterval, "trimming the audit log", s.parts.Log.Trim)
 	s.every(ctx, policy.Interval, "reloading the policy", func(context.Context) error { return c.policy.Reload(s.log) })
 	s.metrics = metrics.New(db.Failures, s.parts.Log.Dropped)
+	s.authorize = authorize.New(authorize.Config{
+		Site: site, Clients: s.clients, Grants: granted, Catalog: c.catalog, Proxies: c.proxies, Offer: s.parts.Offer,
+	}, s.signIn)
 	s.portal = portal.New(s.parts, s.signIn)
 	s.gate = verify.New(verify.Config{
 		Site: site, DB: db, Keys: ring, Grants: granted, Users: directory, Policy: c.policy, Approvals: s.parts.Held,
-		Audit: s.parts.Log, Metrics: s.metrics, Origins: c.origins, SessionTimeout: c.sessionTimeout,
+		Upstream: s.parts.Upstream, Audit: s.parts.Log, Metrics: s.metrics, Origins: c.origins, SessionTimeout: c.sessionTimeout,
 	})
 	return nil
 }

@@ -11,19 +11,18 @@ import (
 	"mcpgate/internal/settings"
 )
 
-// policyFile returns the file that was named, or else POLICY_FILE.
-func policyFile(args []string) (string, error) {
-	if len(args) > 0 {
-		return args[0], nil
-	}
+// policyFile returns the file that was named, or else POLICY_FILE, and the settings that it may refer to.
+func policyFile(args []string) (*settings.Reader, string, error) {
 	r, err := settings.Load()
-	if err != nil {
-		return "", err
+	switch {
+	case err != nil:
+		return nil, "", err
+	case len(args) > 0:
+		return r, args[0], nil
+	case r.String("POLICY_FILE", "") == "":
+		return nil, "", errors.New("name the policy file, or set POLICY_FILE")
 	}
-	if path := r.String("POLICY_FILE", ""); path != "" {
-		return path, nil
-	}
-	return "", errors.New("name the policy file, or set POLICY_FILE")
+	return r, r.String("POLICY_FILE", ""), nil
 }
 
 func policyCommand() *cobra.Command {
@@ -34,11 +33,11 @@ func policyCommand() *cobra.Command {
 		Example: "  mcpgate policy check config/policy.yml",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			path, err := policyFile(args)
+			r, path, err := policyFile(args)
 			if err != nil {
 				return err
 			}
-			summary, err := server.CheckPolicy(path)
+			summary, err := server.CheckPolicy(r, path)
 			if err == nil {
 				fmt.Fprintf(cmd.OutOrStdout(), "%s is valid (%s)\n", path, summary)
 			}
@@ -59,12 +58,12 @@ func explainCommand() *cobra.Command {
 		Example: `  mcpgate policy explain --user octocat --member team:acme/ops --service mcp-notes --tool write --args '{"path": "inbox/a.md"}'`,
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			path, err := policyFile(args)
+			r, path, err := policyFile(args)
 			if err != nil {
 				return err
 			}
 			q.Who = append(q.Who, user)
-			effect, why, err := server.ExplainPolicy(path, q)
+			effect, why, err := server.ExplainPolicy(r, path, q)
 			switch {
 			case err != nil:
 			case asJSON:
@@ -75,8 +74,8 @@ func explainCommand() *cobra.Command {
 			return err
 		},
 	}
-	cmd.Flags().StringVar(&user, "user", "", "a GitHub `login`, or id:NUMBER")
-	cmd.Flags().StringSliceVar(&q.Who, "member", nil, "the `groups` that they are in: org:NAME, team:ORG/SLUG")
+	cmd.Flags().StringVar(&user, "user", "", "a GitHub `login`, id:NUMBER or email:ADDRESS")
+	cmd.Flags().StringSliceVar(&q.Who, "member", nil, "the `groups` that they are in: org:NAME, team:ORG/SLUG, domain:NAME, group:NAME")
 	cmd.Flags().StringVar(&q.Service, "service", "", "the service's `name`")
 	cmd.Flags().StringVar(&q.Tool, "tool", "", "the tool's `name`; without it, the question is whether they may connect")
 	cmd.Flags().StringVar(&q.Arguments, "args", "", "the call's arguments, as `JSON`")

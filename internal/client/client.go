@@ -43,7 +43,7 @@ func New(text string) (Service, error) {
 }
 
 func checkSecure(address string) error {
-	if u, err := url.Parse(address); err != nil || (u.Scheme != "https" && (u.Scheme != "http" || !netguard.IsLoopbackHost(u.Hostname()))) {
+	if !netguard.IsSecureURL(address) {
 		return fmt.Errorf("%q is not https, so tokens would travel in the clear", address)
 	}
 	return nil

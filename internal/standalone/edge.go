@@ -51,7 +51,7 @@ func guard(auth *server.Server, path string, endpoint http.Handler) http.Handler
 // calling or from where. traefik/dynamic/middlewares.yml removes the same ones.
 var (
 	withheldNames    = []string{"Authorization", "Cookie", "Origin", "X-Api-Key", "Forwarded", "X-Real-Ip", "Connection", "Upgrade"}
-	withheldPrefixes = []string{"X-User", "X-Auth", "X-Forwarded-", "X-Remote-", "Remote-"}
+	withheldPrefixes = []string{"X-User", "X-Auth", "X-Upstream-", "X-Forwarded-", "X-Remote-", "Remote-"}
 )
 
 func passedHeaders(sent http.Header) http.Header {

@@ -39,7 +39,7 @@ http:
         maxResponseBodySize: 2048
         # Traefik removes these from the request, and copies only what auth returns.
         authResponseHeaders: [Authorization, Cookie, Origin, X-Api-Key, Forwarded]
-        authResponseHeadersRegex: ^(X-User|X-Auth|X-Remote-|Remote-|X-Forwarded-(User|Email|Groups|Preferred|Access))
+        authResponseHeadersRegex: ^(X-User|X-Auth|X-Upstream-|X-Remote-|Remote-|X-Forwarded-(User|Email|Groups|Preferred|Access))
 
     mcp-verify-caller:
       forwardAuth:

@@ -2,6 +2,7 @@
 package authorize
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"net/url"
@@ -33,12 +34,20 @@ type request struct {
 	Challenge   string `json:"challenge"`
 }
 
+// Config is what the handlers work with.
+type Config struct {
+	Site    site.Site
+	Clients *clients.Registry
+	Grants  *grants.Service
+	Catalog catalog.Catalog
+	Proxies ratelimit.Proxies
+	// Offer returns where to send someone who has approved a service: to destination, or to a page on the way there.
+	Offer func(ctx context.Context, user users.User, service, destination string) (string, error)
+}
+
 // Endpoints holds the handlers.
 type Endpoints struct {
-	site    site.Site
-	clients *clients.Registry
-	grants  *grants.Service
-	catalog catalog.Catalog
+	Config
 	consent signin.Asker[request]
 	device  signin.Asker[deviceRequest]
 	// codeAttempts limits guesses at a device's short code.
@@ -46,10 +55,8 @@ type Endpoints struct {
 }
 
 // New returns the handlers.
-func New(site site.Site, registry *clients.Registry, granted *grants.Service, signIn *signin.Service, services catalog.Catalog,
-	proxies ratelimit.Proxies,
-) *Endpoints {
-	e := &Endpoints{site: site, clients: registry, grants: granted, catalog: services, codeAttempts: ratelimit.PerMinute(10, proxies)}
+func New(config Config, signIn *signin.Service) *Endpoints {
+	e := &Endpoints{Config: config, codeAttempts: ratelimit.PerMinute(10, config.Proxies)}
 	e.device = signin.NewAsker(signIn, e.deviceQuestion())
 	e.consent = signin.NewAsker(signIn, signin.Question[request]{
 		Kind: "authorize",
@@ -75,7 +82,7 @@ func (e *Endpoints) Start(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	client, err := e.clients.ForSignIn(r.Context(), params.Get("client_id"))
+	client, err := e.Clients.ForSignIn(r.Context(), params.Get("client_id"))
 	if err != nil {
 		return err
 	}
@@ -85,7 +92,7 @@ func (e *Endpoints) Start(w http.ResponseWriter, r *http.Request) error {
 		return oauth.InvalidRequest.Refuse("unregistered_redirect_uri",
 			"The application asked to return to an address (redirect_uri) that it has not registered. Remove the connection in the application and add it again.")
 	}
-	if err := e.clients.CheckRedirect(client, redirectURI); err != nil {
+	if err := e.Clients.CheckRedirect(client, redirectURI); err != nil {
 		return err
 	}
 	if len(params.Get("state")) > maxStateLength {
@@ -127,10 +134,10 @@ func (e *Endpoints) Forward(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	if name, ok := e.site.ServiceAt(r.Host, ""); ok && params.Get("resource") == "" {
-		params.Set("resource", e.site.URL(name))
+	if name, ok := e.Site.ServiceAt(r.Host, ""); ok && params.Get("resource") == "" {
+		params.Set("resource", e.Site.URL(name))
 	}
-	return pages.Redirect(w, e.site.Issuer()+"/authorize?"+params.Encode())
+	return pages.Redirect(w, e.Site.Issuer()+"/authorize?"+params.Encode())
 }
 
 func (e *Endpoints) approved(w http.ResponseWriter, r *http.Request, req request, user users.User) error {
@@ -138,21 +145,25 @@ func (e *Endpoints) approved(w http.ResponseWriter, r *http.Request, req request
 	if err != nil {
 		return err
 	}
-	code, err := e.grants.IssueCode(r.Context(), approval, req.RedirectURI, req.Challenge)
+	code, err := e.Grants.IssueCode(r.Context(), approval, req.RedirectURI, req.Challenge)
 	if err != nil {
 		return err
 	}
-	return e.sendBack(w, req, url.Values{"code": {code}})
+	next, err := e.Offer(r.Context(), user, req.Service, e.wayBack(req, url.Values{"code": {code}}))
+	if err != nil {
+		return err
+	}
+	return pages.Redirect(w, next)
 }
 
 func (e *Endpoints) sendError(w http.ResponseWriter, r *http.Request, req request, err error) error {
 	refusal := oauth.Report(r.Context(), err)
-	return e.sendBack(w, req, url.Values{"error": {string(refusal.Code)}, "error_description": {refusal.Description()}})
+	return pages.Redirect(w, e.wayBack(req, url.Values{"error": {string(refusal.Code)}, "error_description": {refusal.Description()}}))
 }
 
-// sendBack returns the browser to the client, leaving the redirect URI's own query as it is.
-func (e *Endpoints) sendBack(w http.ResponseWriter, req request, params url.Values) error {
-	params.Set("iss", e.site.Issuer())
+// wayBack returns the URL that gives the client its answer, leaving the redirect URI's own query as it is.
+func (e *Endpoints) wayBack(req request, params url.Values) string {
+	params.Set("iss", e.Site.Issuer())
 	if len(req.State) > 0 {
 		params.Set("state", string(req.State))
 	}
@@ -160,5 +171,5 @@ func (e *Endpoints) sendBack(w http.ResponseWriter, req request, params url.Valu
 	if strings.Contains(req.RedirectURI, "?") {
 		separator = "&"
 	}
-	return pages.Redirect(w, req.RedirectURI+separator+params.Encode())
+	return req.RedirectURI + separator + params.Encode()
 }

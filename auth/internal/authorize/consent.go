@@ -38,7 +38,7 @@ func newConsent(client clients.Client, service, scope string) Consent {
 
 // readConsent reads what a client asks for. Scopes that we do not have are dropped, since clients send all sorts.
 func (e *Endpoints) readConsent(ctx context.Context, client clients.Client, params url.Values) (Consent, error) {
-	service, err := e.site.ServiceNamed(params["resource"])
+	service, err := e.Site.ServiceNamed(params["resource"])
 	if logging.Note(ctx, "service", service); service != site.API {
 		return newConsent(client, service, grants.ServiceScope), err
 	}
@@ -68,11 +68,11 @@ func (e *Endpoints) consentPage(ctx context.Context, consent Consent, prompt sig
 		page.APIScopes = strings.Fields(consent.Scope)
 	}
 	if !consent.Open {
-		page.ServiceURL = e.site.URL(consent.Service)
+		page.ServiceURL = e.Site.URL(consent.Service)
 		return page
 	}
 	var err error
-	if page.Choices, err = e.catalog.Services(ctx); err != nil {
+	if page.Choices, err = e.Catalog.Services(ctx); err != nil {
 		logging.Note(ctx, "cause", err.Error()) // The page asks for the service's name instead.
 	}
 	return page
@@ -83,7 +83,7 @@ func (e *Endpoints) choose(consent *Consent, form url.Values) error {
 		return nil
 	}
 	consent.Service = strings.ToLower(strings.TrimSpace(form.Get("service")))
-	if !e.site.Has(consent.Service) {
+	if !e.Site.Has(consent.Service) {
 		return oauth.InvalidTarget.Refuse("no_service_chosen", "Go back and choose the service to connect.")
 	}
 	return nil
@@ -94,5 +94,5 @@ func (e *Endpoints) approve(ctx context.Context, consent Consent, user users.Use
 	logging.Note(ctx, "client", consent.Client)
 	logging.Note(ctx, "service", consent.Service)
 	approval := grants.Approval{User: user.ID, Client: consent.Client, Service: consent.Service, Scope: consent.Scope}
-	return approval, e.clients.Keep(ctx, consent.Client)
+	return approval, e.Clients.Keep(ctx, consent.Client)
 }

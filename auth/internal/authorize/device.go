@@ -44,7 +44,7 @@ func (e *Endpoints) deviceQuestion() signin.Question[deviceRequest] {
 }
 
 func (e *Endpoints) answerDevice(w http.ResponseWriter, r *http.Request, req deviceRequest, approval *grants.Approval, title string) error {
-	if err := e.grants.AnswerDevice(r.Context(), req.Handle, approval); err != nil {
+	if err := e.Grants.AnswerDevice(r.Context(), req.Handle, approval); err != nil {
 		return err
 	}
 	return pages.Render(w, http.StatusOK, "notice", pages.Notice{Title: title, Text: "You can close this page and go back to your device."})
@@ -52,21 +52,21 @@ func (e *Endpoints) answerDevice(w http.ResponseWriter, r *http.Request, req dev
 
 // BeginDevice handles POST /device/code.
 func (e *Endpoints) BeginDevice(w http.ResponseWriter, r *http.Request) error {
-	client, form, err := e.clients.AuthenticateForSignIn(r)
+	client, form, err := e.Clients.AuthenticateForSignIn(r)
 	if err != nil {
 		return err
 	}
 	if !slices.Contains(client.GrantTypes, clients.GrantDevice) {
 		return oauth.UnauthorizedClient.Refuse("grant_not_registered", "The client did not register for the device grant.")
 	}
-	if err := e.clients.CheckDevice(client); err != nil {
+	if err := e.Clients.CheckDevice(client); err != nil {
 		return err
 	}
 	consent, err := e.readConsent(r.Context(), client, form)
 	if err != nil {
 		return err
 	}
-	codes, err := e.grants.BeginDevice(r.Context(), grants.Approval{Client: client.ID, Service: consent.Service, Scope: consent.Scope})
+	codes, err := e.Grants.BeginDevice(r.Context(), grants.Approval{Client: client.ID, Service: consent.Service, Scope: consent.Scope})
 	if err != nil {
 		return err
 	}
@@ -82,13 +82,13 @@ func (e *Endpoints) Device(w http.ResponseWriter, r *http.Request) error {
 	if err := e.codeAttempts.Take(w, r); err != nil {
 		return err
 	}
-	asked, handle, err := e.grants.FindDevice(r.Context(), code)
+	asked, handle, err := e.Grants.FindDevice(r.Context(), code)
 	if err != nil {
 		refusal := oauth.Report(r.Context(), err)
 		return pages.Render(w, refusal.Code.Status(), "device", refusal.Text)
 	}
 	e.codeAttempts.Refund(r)
-	client, err := e.clients.ForSignIn(r.Context(), asked.Client)
+	client, err := e.Clients.ForSignIn(r.Context(), asked.Client)
 	if err != nil {
 		return err
 	}

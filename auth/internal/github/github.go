@@ -120,10 +120,8 @@ func (p *Provider) client(token string) (*api.Client, error) {
 func explain(err error) error {
 	answer, ok := errors.AsType[*oauth2.RetrieveError](err)
 	switch {
-	case !ok:
-		return unreachable(err)
-	case answer.ErrorCode == "":
-		return unreachable(fmt.Errorf("the token endpoint answered HTTP %d", answer.Response.StatusCode))
+	case !ok || answer.ErrorCode == "":
+		return unreachable(oauth.WithoutBody(err))
 	case answer.ErrorCode == "incorrect_client_credentials":
 		return oauth.ServerError.Refuse("github_credentials",
 			"GitHub does not accept this gateway's app. Its admin should check GITHUB_CLIENT_ID and GITHUB_CLIENT_SECRET.")

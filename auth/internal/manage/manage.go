@@ -15,6 +15,7 @@ import (
 	"mcpgate/auth/internal/oauth"
 	"mcpgate/auth/internal/policy"
 	"mcpgate/auth/internal/site"
+	"mcpgate/auth/internal/upstream"
 	"mcpgate/auth/internal/users"
 	"mcpgate/internal/logging"
 )
@@ -28,6 +29,7 @@ type Parts struct {
 	Granted   *grants.Service
 	APIKeys   apikeys.Service
 	Held      approvals.Service
+	Upstream  upstream.Service
 	Log       *audit.Log
 	Policy    *policy.Source
 	Catalog   catalog.Catalog

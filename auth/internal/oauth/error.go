@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"net/http"
 
+	"golang.org/x/oauth2"
+
 	"mcpgate/auth/internal/store"
 	"mcpgate/internal/logging"
 )
@@ -111,4 +113,12 @@ func Report(ctx context.Context, err error) *Error {
 func IsRefusal(err error) bool {
 	refusal, ok := errors.AsType[*Error](err)
 	return ok && refusal.Code.Status() < http.StatusInternalServerError
+}
+
+// WithoutBody returns a failure of someone else's token endpoint in a form that can be logged: its answer could repeat a secret.
+func WithoutBody(err error) error {
+	if answer, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
+		return fmt.Errorf("the token endpoint answered HTTP %d %.40q", answer.Response.StatusCode, answer.ErrorCode)
+	}
+	return err
 }

@@ -44,10 +44,11 @@ type entry struct {
 }
 
 // Parse reads a policy. Its error has a line for each problem.
-func Parse(text []byte) (*Policy, error) {
+func Parse(text []byte, expand Expander) (*Policy, error) {
 	var file struct {
-		Rules  []entry `yaml:"rules"`
-		Limits []entry `yaml:"limits"`
+		Rules       []entry      `yaml:"rules"`
+		Limits      []entry      `yaml:"limits"`
+		Credentials []Credential `yaml:"credentials"`
 	}
 	if err := textfile.DecodeYAML(text, &file); err != nil {
 		return nil, err
@@ -62,7 +63,7 @@ func Parse(text []byte) (*Policy, error) {
 	}
 	var top map[string]any
 	_, _ = yaml.Unmarshal(text, &keys), yaml.Unmarshal(text, &top)
-	p := &Policy{Text: string(text), blank: top == nil}
+	p := &Policy{Text: string(text), blank: top == nil, credentials: map[string][]Credential{}}
 	_, p.hasRules = top["rules"]
 	var problems []error
 	report := func(line int, err error) {
@@ -80,6 +81,9 @@ func Parse(text []byte) (*Policy, error) {
 		l, err := e.limit(keys.Limits[i])
 		report(lineOf(tree, "limits", i), err)
 		p.limits, p.subjects = append(p.limits, l), append(p.subjects, l.who...)
+	}
+	for i, c := range file.Credentials {
+		report(lineOf(tree, "credentials", i), p.addCredential(c, expand))
 	}
 	return p, errors.Join(problems...)
 }

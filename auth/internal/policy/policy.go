@@ -27,7 +27,8 @@ const (
 
 // Policy is a parsed policy file. The zero value allows everything.
 type Policy struct {
-	Text            string
+	Text            string // The file, without any secret that is written in it.
+	credentials     map[string][]Credential
 	blank, hasRules bool
 	rules           []rule
 	limits          []limit

@@ -7,10 +7,13 @@ import (
 
 	"mcpgate/auth/internal/inspect"
 	"mcpgate/auth/internal/users"
+	"mcpgate/internal/settings"
 )
 
+var expand = settings.From(nil).Expand
+
 func mustParse(t *testing.T, text string) *Policy {
-	p, err := Parse([]byte(text))
+	p, err := Parse([]byte(text), expand)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -67,7 +70,7 @@ func TestMistakesAreErrors(t *testing.T) {
 		rule + "  args: {a: b}\n": "args needs tools", rule + "  effect: deny\n": "line 5", rule + "  tools: a, b\n": "write several",
 		rule + "---\nrules: []\n": "one document", "rules:\n-\n": "needs a value", "rules: yes": "line 1", rule + "  via: key:a\n": "key:OWNER/NAME",
 	} {
-		if _, err := Parse([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Parse([]byte(text), expand); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
 		}
 	}
@@ -76,7 +79,7 @@ func TestMistakesAreErrors(t *testing.T) {
 func FuzzAPolicyWithRulesAllowsNothingUnasked(f *testing.F) {
 	f.Add("rules:\n- {who: a, service: a, effect: deny}\n")
 	f.Fuzz(func(t *testing.T, text string) {
-		p, err := Parse([]byte(text))
+		p, err := Parse([]byte(text), expand)
 		if err == nil && p.hasRules && !strings.Contains(text, `\`) && !strings.Contains(strings.ToLower(text), "allow") &&
 			p.Decide(Caller{}, "a", inspect.Message{Tool: "x"}).Effect == Allow {
 			t.Errorf("%q allows a call", text)

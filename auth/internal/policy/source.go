@@ -25,24 +25,25 @@ type State struct {
 // Source follows POLICY_FILE. It reads the file by name each time, because change notifications
 // do not survive an editor's rename or cross every kind of mount.
 type Source struct {
-	state atomic.Pointer[State]
+	expand Expander
+	state  atomic.Pointer[State]
 	// What Reload last saw, and what it last acted on.
 	seen, taken string
 }
 
 // Load reads the file at path. Without a path, the policy allows everything.
-func Load(path string) (*Source, error) {
-	s, policy := &Source{}, &Policy{}
+func Load(path string, expand Expander) (*Source, error) {
+	s, policy := &Source{expand: expand}, &Policy{}
 	if path != "" {
 		text, err := textfile.ReadConfig(path)
 		if err != nil {
 			return nil, err
 		}
-		if policy, err = Parse(text); err != nil {
+		if policy, err = Parse(text, expand); err != nil {
 			return nil, fmt.Errorf("%s, %w", path, err)
 		}
+		s.seen, s.taken = string(text), string(text)
 	}
-	s.seen, s.taken = policy.Text, policy.Text
 	s.state.Store(&State{Policy: policy, File: path, Loaded: time.Now().UTC()})
 	return s, nil
 }
@@ -69,7 +70,7 @@ func (s *Source) Reload(log *slog.Logger) error {
 	s.taken = reading
 	var policy *Policy
 	if err == nil {
-		policy, err = Parse(text)
+		policy, err = Parse(text, s.expand)
 	}
 	if err == nil && policy.blank && next.hasRules {
 		err = errors.New("line 1: the file is empty; to drop all rules on purpose, write {}")

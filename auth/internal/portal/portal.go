@@ -64,22 +64,27 @@ func (p *Portal) Routes(router *mux.Router) {
 		"/": services, "/services": services, "/services/{id}": p.service,
 		"/account/apps": apps, "/account/keys": keys, "/account/activity": activity,
 		"/account/approvals": approvals, "/account/approvals/{id}": approvals,
+		"/account/connections": connections, "/account/connections/{id}": connections,
+		"/account/connections/{id}/{ticket}": connections, "/callback/{id}": p.connectionCallback,
 		"/admin": overview, "/admin/users": people, "/admin/clients": listClients,
 		"/admin/audit": auditLog, "/admin/audit/export": func(v visit) error { return v.Export(v.w, v.r) },
 	} {
 		router.Handle(path, p.page(handle)).Methods(http.MethodGet, http.MethodHead)
 	}
 	for path, handle := range map[string]func(visit) error{
-		"/logout":                 p.logout,
-		"/account/apps/revoke":    action(manage.Actor.RevokeGrant, "/account/apps"),
-		"/account/keys":           createKey,
-		"/account/keys/revoke":    action(manage.Actor.RevokeKey, "/account/keys"),
-		"/account/approvals/{id}": decide,
-		"/admin/users/block":      action(manage.Actor.Block, "/admin/users"),
-		"/admin/users/unblock":    action(manage.Actor.Unblock, "/admin/users"),
-		"/admin/users/sign-out":   action(manage.Actor.SignOut, "/admin/users"),
-		"/admin/clients":          createClient,
-		"/admin/clients/delete":   action(manage.Actor.DeleteClient, "/admin/clients"),
+		"/logout":                         p.logout,
+		"/account/apps/revoke":            action(manage.Actor.RevokeGrant, "/account/apps"),
+		"/account/keys":                   createKey,
+		"/account/keys/revoke":            action(manage.Actor.RevokeKey, "/account/keys"),
+		"/account/approvals/{id}":         decide,
+		"/account/connections/connect":    p.connect,
+		"/account/connections/skip":       p.skipConnection,
+		"/account/connections/disconnect": action(manage.Actor.Disconnect, "/account/connections"),
+		"/admin/users/block":              action(manage.Actor.Block, "/admin/users"),
+		"/admin/users/unblock":            action(manage.Actor.Unblock, "/admin/users"),
+		"/admin/users/sign-out":           action(manage.Actor.SignOut, "/admin/users"),
+		"/admin/clients":                  createClient,
+		"/admin/clients/delete":           action(manage.Actor.DeleteClient, "/admin/clients"),
 	} {
 		router.Handle(path, p.page(handle)).Methods(http.MethodPost)
 	}

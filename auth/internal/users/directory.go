@@ -22,6 +22,7 @@ import (
 const (
 	GitHub = "github"
 	Owner  = "owner"
+	OIDC   = "oidc" // Followed by a hash of the issuer.
 )
 
 const allIndex = "oauth:users"
@@ -198,7 +199,9 @@ func (d *Directory) check(user User) error {
 			user.Name, d.Contact(), user.Subjects[0])
 	}
 	hint := ""
-	if slices.ContainsFunc(d.config.Allowed, Subject.IsGroup) {
+	if user.Provider != GitHub && len(user.Subjects) == 0 {
+		hint = " Your provider has not verified an email address for you."
+	} else if user.Provider == GitHub && slices.ContainsFunc(d.config.Allowed, Subject.IsGroup) {
 		hint = " If you expect access through a GitHub organization, accept its invitation, and check that it has approved this OAuth app: until then, it hides its members."
 	}
 	return oauth.AccessDenied.Refuse("user_not_allowed",
@@ -211,6 +214,8 @@ func (d *Directory) Contact() string {
 	for _, admin := range d.config.Admins {
 		if login, ok := strings.CutPrefix(string(admin), "login:"); ok && len(admins) < 3 {
 			admins = append(admins, "@"+login)
+		} else if address, ok := strings.CutPrefix(string(admin), "email:"); ok && len(admins) < 3 {
+			admins = append(admins, address)
 		}
 	}
 	if len(admins) == 0 {

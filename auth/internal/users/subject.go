@@ -2,67 +2,98 @@ package users
 
 import (
 	"errors"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 )
 
-// Subject names some people, in lower case: everyone, login:NAME, id:NUMBER, org:NAME or team:ORG/SLUG.
-// A login has a prefix too, so that none can be mistaken for a keyword.
+// Subject names some people: everyone, or KIND:NAME. A login has a kind too, so that none can be
+// mistaken for a keyword. All are in lower case but group, whose names a provider may tell apart by case.
 type Subject string
 
 // Everyone is whoever can sign in.
 const Everyone Subject = "everyone"
 
-const namePattern = `[a-z0-9][a-z0-9._-]{0,99}`
+// EveryoneAt is whoever can sign in at one provider.
+func EveryoneAt(provider string) Subject { return Subject("provider:" + provider) }
 
-var subjectForm = regexp.MustCompile(`^(login:` + namePattern + `|id:[1-9][0-9]{0,18}|org:` + namePattern + `|team:` + namePattern + `/` + namePattern + `)$`)
+const (
+	namePattern   = `[a-z0-9][a-z0-9._-]{0,99}`
+	domainPattern = `[a-z0-9][a-z0-9.-]{0,252}`
+)
 
-// ParseSubject reads a subject as a rule has it, where a login needs no prefix.
+// kinds holds the form of each kind's names, and how to describe that.
+var kinds = map[string]struct {
+	form    *regexp.Regexp
+	example string
+}{
+	"login":  {regexp.MustCompile(`^` + namePattern + `$`), "a GitHub login"},
+	"id":     {regexp.MustCompile(`^[1-9][0-9]{0,18}$`), "a GitHub id"},
+	"org":    {regexp.MustCompile(`^` + namePattern + `$`), "an organization's name"},
+	"team":   {regexp.MustCompile(`^` + namePattern + `/` + namePattern + `$`), "ORG/SLUG"},
+	"email":  {regexp.MustCompile(`^[a-z0-9._%+'=-]{1,64}@` + domainPattern + `$`), "an email address"},
+	"domain": {regexp.MustCompile(`^` + domainPattern + `$`), "a domain name"},
+	"group":  {regexp.MustCompile(`^\PC{1,256}$`), "a group's name"},
+}
+
+// Parser returns the function that reads names of one kind.
+func Parser(kind string) func(string) (Subject, error) {
+	return func(name string) (Subject, error) {
+		if name = strings.TrimSpace(name); kind != "group" {
+			// Only ASCII is lowered: the Kelvin sign must not become a k.
+			name = strings.Map(func(c rune) rune {
+				if 'A' <= c && c <= 'Z' {
+					return c + 'a' - 'A'
+				}
+				return c
+			}, strings.TrimPrefix(name, "@"))
+		}
+		if !kinds[kind].form.MatchString(name) {
+			return "", fmt.Errorf("is not %s", kinds[kind].example)
+		}
+		return Subject(kind + ":" + name), nil
+	}
+}
+
+// ParseSubject reads a subject as a rule has it, where a login needs no kind.
 func ParseSubject(text string) (Subject, error) {
-	kind, name, prefixed := strings.Cut(strings.ToLower(strings.TrimSpace(text)), ":")
-	if !prefixed && (kind == "*" || kind == string(Everyone)) {
+	kind, name, prefixed := strings.Cut(text, ":")
+	switch kind = strings.ToLower(strings.TrimSpace(kind)); {
+	case !prefixed && (kind == "*" || kind == string(Everyone)):
 		return Everyone, nil
+	case !prefixed:
+		return Parser("login")(text)
+	case kinds[kind].form == nil:
+		return "", errors.New("is not everyone, a GitHub login, or a name after id:, org:, team:, email:, domain: or group:")
 	}
-	if !prefixed {
-		kind, name = "login", kind
-	}
-	subject := strings.TrimSpace(kind) + ":" + strings.TrimPrefix(strings.TrimSpace(name), "@")
-	if !subjectForm.MatchString(subject) {
-		return "", errors.New("is not a GitHub login, id:NUMBER, org:NAME, team:ORG/SLUG or everyone")
-	}
-	return Subject(subject), nil
+	return Parser(kind)(name)
 }
 
 // ParseLogin reads one entry of a list of GitHub users: a login with or without its @, id:NUMBER, or *.
 func ParseLogin(text string) (Subject, error) {
-	if text != "*" && !strings.Contains(text, ":") {
-		text = "login:" + text
+	if text == "*" {
+		return EveryoneAt(GitHub), nil
 	}
-	subject, err := ParseSubject(text)
-	if err != nil || subject.IsGroup() {
-		return "", errors.New("is not a GitHub login, id:NUMBER or *")
+	if id, ok := strings.CutPrefix(strings.ToLower(text), "id:"); ok {
+		return Parser("id")(id)
 	}
-	return subject, nil
+	return Parser("login")(text)
 }
 
-// ParseOrg reads the name of a GitHub organization.
-func ParseOrg(text string) (Subject, error) {
-	return parseGroup("org:"+text, "is not an organization's name")
-}
-
-// ParseTeam reads the name of a GitHub team.
-func ParseTeam(text string) (Subject, error) { return parseGroup("team:"+text, "is not ORG/SLUG") }
-
-func parseGroup(text, problem string) (Subject, error) {
-	subject, err := ParseSubject(text)
-	if err != nil {
-		return "", errors.New(problem)
+// EmailSubjects returns a verified address in lower case, and the subjects that it makes its owner.
+// It returns nothing for an address that is not plain.
+func EmailSubjects(email string) (string, []Subject) {
+	subject, err := Parser("email")(email)
+	if err != nil || strings.TrimSpace(email) != email || strings.HasPrefix(email, "@") {
+		return "", nil
 	}
-	return subject, nil
+	address := strings.TrimPrefix(string(subject), "email:")
+	_, domain, _ := strings.Cut(address, "@")
+	return address, []Subject{subject, Subject("domain:" + domain)}
 }
 
-// IsGroup reports whether only the provider can say who is among the subject.
+// IsGroup reports whether GitHub must be asked who is among the subject.
 func (s Subject) IsGroup() bool {
 	return strings.HasPrefix(string(s), "org:") || strings.HasPrefix(string(s), "team:")
 }
@@ -72,7 +103,7 @@ func loginSubject(login string) Subject { return Subject("login:" + strings.ToLo
 // IsAny reports whether the user is known to be among the subjects.
 func (u User) IsAny(subjects []Subject) bool {
 	return slices.ContainsFunc(subjects, func(s Subject) bool {
-		return s == Everyone || u.Groups[s] || slices.Contains(u.Logins, s) || slices.Contains(u.Subjects, s)
+		return s == Everyone || s == EveryoneAt(u.Provider) || u.Groups[s] || slices.Contains(u.Logins, s) || slices.Contains(u.Subjects, s)
 	})
 }
 

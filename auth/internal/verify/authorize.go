@@ -33,6 +33,9 @@ func (g *Gate) authorize(ctx context.Context, response http.Header, req *request
 			return err
 		}
 	}
+	if err := g.fetchCredentials(ctx, rules.Policy, req, byContent); err != nil {
+		return err
+	}
 	charges := append(rules.Charges(c.Caller, req.service, req.content.messages), c.chain.Charges(max(len(req.content.messages), 1))...)
 	if err := g.rates.Take(ctx, response, c.User.ID, charges); err != nil || held == nil {
 		return err

@@ -3,12 +3,13 @@
 //
 // The checks run from the cheapest to the dearest, and the first that fails decides: the origin,
 // the credential and its user, the policy for the service, the MCP session, the policy for each
-// message, the rate limits, and a person's approval.
+// message, the service's credentials, the rate limits, and a person's approval.
 package verify
 
 import (
 	"context"
 	"io"
+	"maps"
 	"net/http"
 	"strings"
 	"time"
@@ -24,6 +25,7 @@ import (
 	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/site"
 	"mcpgate/auth/internal/store"
+	"mcpgate/auth/internal/upstream"
 	"mcpgate/auth/internal/users"
 	"mcpgate/internal/logging"
 )
@@ -40,6 +42,7 @@ type Config struct {
 	Users          *users.Directory
 	Policy         *policy.Source
 	Approvals      approvals.Service
+	Upstream       upstream.Service
 	Audit          *audit.Log
 	Metrics        *metrics.Metrics
 	Origins        Origins
@@ -76,6 +79,8 @@ type request struct {
 	service string
 	caller  caller
 	content content
+	// credentials are the headers with which the backend calls other APIs.
+	credentials http.Header
 }
 
 // ServeHTTP handles /verify. It believes the X-Forwarded headers, so only Traefik may be able to
@@ -150,6 +155,7 @@ func (g *Gate) vouch(req *request, forward http.Header) error {
 	if err != nil {
 		return err
 	}
+	maps.Copy(forward, req.credentials)
 	forward.Set("X-User-Id", user.ID)
 	forward.Set("X-User-Name", user.Name)
 	forward.Set("X-Auth-Token", signed)

@@ -149,7 +149,7 @@ func (g *GitHub) authorize(w http.ResponseWriter, r *http.Request) {
 		login = session.Value
 	}
 	switch {
-	case query.Has("redirect_uri") && query.Get("redirect_uri") != g.callback:
+	case !g.mayReturnTo(query.Get("redirect_uri")):
 		back.Set("error", "redirect_uri_mismatch")
 	case query.Get("code_challenge_method") != "S256":
 		http.Error(w, "This stand-in insists on PKCE, which GitHub recommends.", http.StatusBadRequest)
@@ -168,7 +168,16 @@ func (g *GitHub) authorize(w http.ResponseWriter, r *http.Request) {
 		http.SetCookie(w, &http.Cookie{Name: "user_session", Value: login, Path: "/login/oauth"})
 		back.Set("code", code)
 	}
-	http.Redirect(w, r, g.callback+"?"+back.Encode(), http.StatusFound)
+	target := query.Get("redirect_uri")
+	if target == "" || !g.mayReturnTo(target) {
+		target = g.callback
+	}
+	http.Redirect(w, r, target+"?"+back.Encode(), http.StatusFound)
+}
+
+// mayReturnTo accepts the app's callback URL, and paths below it.
+func (g *GitHub) mayReturnTo(uri string) bool {
+	return uri == "" || uri == g.callback || strings.HasPrefix(uri, g.callback+"/")
 }
 
 // accessToken reports errors with status 200, and answers in form encoding unless JSON is asked for.
@@ -182,7 +191,7 @@ func (g *GitHub) accessToken(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case r.FormValue("client_id") != GitHubClientID || r.FormValue("client_secret") != GitHubClientSecret:
 		answer["error"] = "incorrect_client_credentials"
-	case r.FormValue("redirect_uri") != "" && r.FormValue("redirect_uri") != g.callback:
+	case !g.mayReturnTo(r.FormValue("redirect_uri")):
 		answer["error"] = "redirect_uri_mismatch"
 	case refreshing && !known:
 		answer["error"] = "bad_refresh_token"

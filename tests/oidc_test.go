@@ -1,0 +1,82 @@
+package tests
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/oauth2-proxy/mockoidc"
+
+	. "mcpgate/tests/internal/harness"
+)
+
+// withOIDC adds a provider that this project did not write.
+func withOIDC(t *testing.T, g *Gateway, settings Settings) *mockoidc.MockOIDC {
+	provider, err := mockoidc.Run()
+	Must(t, err)
+	t.Cleanup(func() { _ = provider.Shutdown() })
+	g.Restart(settings.With(Settings{
+		"OIDC_ISSUER": provider.Issuer(), "OIDC_CLIENT_ID": provider.ClientID, "OIDC_CLIENT_SECRET": provider.ClientSecret,
+		"OIDC_SCOPES": "openid email profile groups", "OIDC_LABEL": "Acme SSO",
+	}))
+	return provider
+}
+
+func TestOIDCInsteadOfGitHub(t *testing.T) {
+	const policy = `rules:
+- {who: ["group:Ops", "email:Ann@Example.com"], service: "*", effect: allow}
+- {who: "domain:example.com", service: mcp-other, effect: allow}
+`
+	withPolicy(t, policy, nil, func(t *testing.T, g *Gateway) {
+		provider := withOIDC(t, g, NoGitHub.With(Settings{"ALLOWED_OIDC_DOMAINS": "@Example.com", "ALLOWED_OIDC_GROUPS": "Ops", "ADMIN_OIDC_EMAILS": "ann@example.com"}))
+		Lacks(t, g.Auth.Stdout(), "Sign-in code")
+		client := g.Register(t, "none")
+		signIn := func(user mockoidc.MockUser) Page {
+			provider.QueueUser(&user)
+			return g.Browser(t, "").Visit(client.AuthorizeURL()).Approve()
+		}
+		use := func(user mockoidc.MockUser) Response {
+			return g.Use(t, client.Redeem(signIn(user).Location(t).Get("code")).Tokens(t).Access)
+		}
+		use(mockoidc.MockUser{Subject: "1", Email: "ANN@example.com", EmailVerified: true}).Expect(t, 200, "ann@example.com", "oidc-")
+		use(mockoidc.MockUser{Subject: "2", Groups: []string{"Ops"}}).Expect(t, 200)
+		use(mockoidc.MockUser{Subject: "3", Email: "cy@example.com", EmailVerified: true}).Expect(t, 403, "may not use mcp-echo")
+		for _, stranger := range []mockoidc.MockUser{
+			{Subject: "4", Email: "ann@example.com"}, {Subject: "5", Email: "a@example.com.evil.example", EmailVerified: true},
+			{Subject: "6", Email: "a@example.com@evil.example", EmailVerified: true}, {Subject: "7", Groups: []string{"ops"}},
+		} {
+			signIn(stranger).Expect(t, 403, "not on the list")
+		}
+		provider.QueueUser(&mockoidc.MockUser{Subject: "1", Email: "ann@example.com", EmailVerified: true})
+		g.Browser(t, "").Visit(g.Issuer+"/admin").Expect(t, 200, "Policy in force")
+
+		browser := g.Browser(t, "")
+		browser.StopAt = provider.Issuer()
+		toProvider := browser.Visit(client.AuthorizeURL()).Approve()
+		Equal(t, "PKCE", toProvider.Location(t).Get("code_challenge_method"), "S256")
+		browser.Visit(strings.Replace(toProvider.Header.Get("Location"), "nonce=", "nonce=other", 1)).Expect(t, 400, "could not be verified")
+	})
+}
+
+func TestOIDCBesideGitHub(t *testing.T) {
+	EachWith(t, Settings{"ALLOWED_GITHUB_USERS": "*"}, func(t *testing.T, g *Gateway) {
+		before := g.Token(t, "alice", Notes)
+		g.Call(t, Notes, before, "write", Object{"path": "mine.md", "content": "kept"}).ToolText(t)
+		provider, client := withOIDC(t, g, Settings{"ALLOWED_OIDC_EMAILS": "alice@example.com"}), g.Register(t, "none")
+		for _, token := range []string{before, g.Token(t, "alice", Notes)} {
+			Equal(t, "the note", g.Call(t, Notes, token, "read", Object{"path": "mine.md"}).ToolText(t), "kept")
+		}
+
+		// Someone who copies all that they can of a GitHub user is still someone else, and * is for GitHub alone.
+		signIn := func(browser *Browser, email string) Page {
+			provider.QueueUser(&mockoidc.MockUser{Subject: ToJSON(g.GitHub.ID("alice")), PreferredUsername: "alice", Email: email, EmailVerified: true})
+			consent := browser.Visit(client.AuthorizeURL("resource", g.URL(Notes)))
+			_, rest, _ := strings.Cut(consent.Expect(t, 200, "GitHub", "Acme SSO").Body, `value="oidc-`)
+			return consent.Approve("provider", "oidc-"+rest[:strings.Index(rest, `"`)])
+		}
+		browser := g.Browser(t, "")
+		signIn(browser, "eve@example.com").Expect(t, 403)
+		twin := client.Redeem(signIn(browser, "alice@example.com").Location(t).Get("code")).Tokens(t).Access
+		g.Call(t, Notes, twin, "read", Object{"path": "mine.md"}).Expect(t, 200, "there is no note")
+		browser.Visit(g.Issuer+"/admin").Expect(t, 403)
+	})
+}
