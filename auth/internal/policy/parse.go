@@ -24,12 +24,31 @@ var servicePattern = regexp.MustCompile(`^[a-z0-9*-]{1,63}$`)
 type list []string
 
 func (l *list) UnmarshalYAML(unmarshal func(any) error) error {
-	var one string
+	var one word
 	if unmarshal(&one) == nil {
-		*l = list{one}
+		*l = list{string(one)}
 		return nil
 	}
-	return unmarshal((*[]string)(l))
+	var words []word
+	err := unmarshal(&words)
+	for _, w := range words {
+		*l = append(*l, string(w))
+	}
+	return err
+}
+
+// word is a string such as team:acme/ops. The parser reads that as a pair inside braces, as YAML does with a space after the colon.
+type word string
+
+func (w *word) UnmarshalYAML(unmarshal func(any) error) error {
+	var pair map[string]string
+	if unmarshal(&pair) != nil || len(pair) != 1 {
+		return unmarshal((*string)(w))
+	}
+	for kind, name := range pair {
+		*w = word(kind + ":" + name)
+	}
+	return nil
 }
 
 // entry is a rule or a limit as it is written.

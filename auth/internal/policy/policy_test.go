@@ -86,3 +86,11 @@ func FuzzAPolicyWithRulesAllowsNothingUnasked(f *testing.F) {
 		}
 	})
 }
+
+func TestSpellingsOfASubject(t *testing.T) {
+	for _, who := range []string{"id:7", "[id:7]", "[a, id:7]", "[id: 7]", `["ID: 7"]`} {
+		if got := mustParse(t, "rules:\n- {who: "+who+", service: a, effect: allow}").Subjects(); got[len(got)-1] != "id:7" {
+			t.Errorf("%s: got %v", who, got)
+		}
+	}
+}
