@@ -113,7 +113,7 @@ func TestConnectOutlivesTheServersSession(t *testing.T) {
 	t.Parallel()
 	g := StartStandalone(t, Settings{ServersFile: WriteFile(t, filepath.Join(t.TempDir(), "mcp.json"),
 		fmt.Sprintf(`{"mcpServers": {"local": {"command": %q}}}`, Binary(t, "stdio")))})
-	u := newTerminal(t, g, "bob")
+	u := newTerminal(t, g, "alice")
 	u.approve(u.command("login", g.URL("local")).Start(t))
 	editor := Connect(t, &mcp.CommandTransport{Command: u.command("connect", g.URL("local")).Cmd(t)}, "", nil)
 	Must(t, editor.Ping(t.Context(), nil))

@@ -1,0 +1,82 @@
+package tests
+
+import (
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	. "mcpgate/tests/internal/harness"
+)
+
+// projectFiles returns the content of the files below the given folders whose names match pattern, by path.
+func projectFiles(t *testing.T, pattern string, folders ...string) map[string]string {
+	files, names := map[string]string{}, regexp.MustCompile(pattern)
+	for _, folder := range folders {
+		Must(t, filepath.WalkDir(filepath.Join(Root(), folder), func(path string, entry fs.DirEntry, err error) error {
+			if err == nil && !entry.IsDir() && names.MatchString(path) && !strings.HasSuffix(path, "_test.go") {
+				files[path] = ReadFile(t, path)
+			}
+			return err
+		}))
+	}
+	return files
+}
+
+func TestEverySettingIsDocumented(t *testing.T) {
+	t.Parallel()
+	read := regexp.MustCompile(`(?:\br\.\w+\(|Settings\.\w+\(|parseList\(r, )"([A-Z_]+)"|(?m)^[^#\n/][^#\n]*[^$]\$\{([A-Z_]+):[-?]|(?m)^ARG (\w+_IMAGE)=`)
+	used := map[string]bool{}
+	for _, text := range projectFiles(t, `(\.go|docker-compose\.yml|Dockerfile)$`, "auth", "cmd", "internal", "mcp-bridge", "mcp-fetch", "mcp-notes", "traefik") {
+		for _, match := range read.FindAllStringSubmatch(text, -1) {
+			used[match[1]+match[2]+match[3]] = true
+		}
+	}
+	reference, example := ReadFile(t, Root(), "docs/deployment/settings.md"), ReadFile(t, Root(), ".env.example")
+	for name := range used {
+		Equal(t, name+" is in the reference", strings.Contains(reference, "| `"+name+"` |"), true)
+		Equal(t, name+" is in .env.example", regexp.MustCompile(`(?m)^#?`+name+`=`).MatchString(example), true)
+	}
+	for _, row := range regexp.MustCompile("(?m)^\\| `([A-Z_]+)` \\|").FindAllStringSubmatch(reference, -1) {
+		Equal(t, row[1]+" is read somewhere", used[row[1]], true)
+	}
+}
+
+func TestLinksResolve(t *testing.T) {
+	t.Parallel()
+	link, notInAnchor := regexp.MustCompile(`\]\(([^):#]+)(#[^)]+)?\)`), regexp.MustCompile(`[^a-z0-9#\n -]`)
+	for path, text := range projectFiles(t, `\.md$`, "docs", "README.md", "CONTRIBUTING.md", "SECURITY.md") {
+		for _, match := range link.FindAllStringSubmatch(text, -1) {
+			target := strings.ToLower(ReadFile(t, filepath.Dir(path), match[1]))
+			if anchors := strings.NewReplacer("# ", "#", " ", "-").Replace(notInAnchor.ReplaceAllString(target, "")); !strings.Contains(anchors, match[2]+"\n") {
+				t.Errorf("%s: there is no %s%s", path, match[1], match[2])
+			}
+		}
+	}
+}
+
+func TestThePolicyExamplesAreValid(t *testing.T) {
+	t.Parallel()
+	pages := ReadFile(t, Root(), "docs/deployment/policy.md") + ReadFile(t, Root(), "docs/deployment/credentials.md")
+	examples := regexp.MustCompile("(?s)```yaml\n((?:rules|credentials):.*?)```").FindAllStringSubmatch(pages, -1)
+	Equal(t, "examples", len(examples), 3)
+	for _, example := range examples {
+		check := mcpgate(t, "", "policy", "check", WriteFile(t, filepath.Join(t.TempDir(), "policy.yml"), example[1]))
+		check.Settings = Settings{"WEATHER_TOKEN": "a", "TRACKER_CLIENT_SECRET": "b", "GH_MCP_CLIENT_ID": "c", "GH_MCP_CLIENT_SECRET": "d"}
+		check.Run(t).Expect(t, 0)
+	}
+}
+
+func TestTheREADMEsFirstResult(t *testing.T) {
+	t.Parallel()
+	match := regexp.MustCompile("go run ./cmd/mcpgate (call .*)\n```\n\n```text\n(.*\n)").FindStringSubmatch(ReadFile(t, Root(), "README.md"))
+	g := StartStandalone(t, NoGitHub)
+	call := Command{
+		Args:     []string{"sh", "-c", "mcpgate " + strings.Replace(match[1], "http://localhost:8080", g.Issuer, 1)},
+		Settings: Settings{"PATH": filepath.Dir(Binary(t, "mcpgate")) + ":" + os.Getenv("PATH")},
+	}.Start(t)
+	g.Browser(t, "").Visit(call.Await(t, `(http\S+user_code=\S+)\s`)).Approve("login_code", g.OwnerCode(t))
+	Equal(t, "the result", call.Expect(t, 0).Stdout(), match[2])
+}
