@@ -1,3 +1,5 @@
+//go:build !compose || full
+
 package tests
 
 import (

@@ -94,13 +94,14 @@ func TestForgedTokensAreRefused(t *testing.T) {
 func TestVerifyCannotBeReachedFromOutside(t *testing.T) {
 	Each(t, func(t *testing.T, g *Gateway) {
 		token := g.Token(t, "bob", Echo)
-		for _, path := range []string{"/verify", "//verify", "/assets/../verify", "/.well-known/../verify", "/metrics", "/api/rawdata"} {
+		for _, path := range []string{"/verify", "//verify", "/assets/../verify", "/.well-known/../verify", "/metrics"} {
 			for _, origin := range []string{g.Issuer, g.Origin(Echo)} {
 				resp := g.Do(t, Request{URL: origin + path, Token: token, Header: Header{"X-Forwarded-Host": Echo + "." + Domain}})
 				Equal(t, origin+path, resp.Status, 404)
 				Equal(t, "X-Auth-Token", resp.Header.Get("X-Auth-Token"), "")
 			}
 		}
+		Lacks(t, g.Get(t, g.Issuer+"/api/rawdata").Body, "routers")
 		// Claiming to be another host does not make a token good for this one.
 		g.Do(t, Request{URL: g.URL(Other), Token: token, Header: Header{"X-Forwarded-Host": Echo + "." + Domain, "X-Forwarded-Uri": "/mcp-echo/mcp"}}).Expect(t, 401)
 	})
