@@ -52,7 +52,8 @@ func TestReplicasShareFlowsLimitsAndRevocations(t *testing.T) {
 	tokens = client.Refresh(tokens.Refresh).Tokens(t)
 	two.Use(t, tokens.Access).Expect(t, 200)
 	client.Post("/revoke", Form("token", tokens.Refresh))
-	two.Use(t, tokens.Access).Expect(t, 401)
+	one.Use(t, tokens.Access).Expect(t, 401)
+	awaitStatus(t, two, tokens.Access, 401)
 
 	limited := one.Token(t, "bob", Other)
 	for i, replica := range []*Gateway{one, two, one, two} {

@@ -2,6 +2,7 @@
 package logging
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"log/slog"
@@ -54,16 +55,19 @@ func (c Config) Open(program string) (*slog.Logger, error) {
 }
 
 func jsonHandler(w io.Writer, level slog.Level) slog.Handler {
-	return slog.NewJSONHandler(w, &slog.HandlerOptions{
-		Level: level,
-		ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
-			if a.Value.Kind() == slog.KindTime {
-				a.Value = slog.TimeValue(a.Value.Time().UTC())
-			}
-			return a
-		},
-	})
+	return inUTC{slog.NewJSONHandler(w, &slog.HandlerOptions{Level: level})}
 }
+
+// inUTC converts each record's time. ReplaceAttr could too, but would be called for every field of every line.
+type inUTC struct{ slog.Handler }
+
+func (h inUTC) Handle(ctx context.Context, record slog.Record) error {
+	record.Time = record.Time.UTC()
+	return h.Handler.Handle(ctx, record)
+}
+
+func (h inUTC) WithAttrs(attrs []slog.Attr) slog.Handler { return inUTC{h.Handler.WithAttrs(attrs)} }
+func (h inUTC) WithGroup(name string) slog.Handler       { return inUTC{h.Handler.WithGroup(name)} }
 
 // rotatedFile creates the file at once, which proves that the folder can be written. It also
 // fixes the mode that rotation keeps: readable by the admin, who is not the container's user.

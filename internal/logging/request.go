@@ -36,7 +36,7 @@ func (l *line) Unwrap() http.ResponseWriter { return l.ResponseWriter }
 // The query is never logged: it can hold codes and tokens.
 func Requests(log *slog.Logger, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		l := &line{ResponseWriter: w, id: fmt.Sprintf("%016x", rand.Uint64())}
+		l := &line{ResponseWriter: w, id: fmt.Sprintf("%016x", rand.Uint64()), attrs: make([]slog.Attr, 0, 8)}
 		w.Header().Set("X-Request-Id", l.id)
 		// Deferred, because a proxy ends a broken stream by panicking.
 		defer l.write(log, r, time.Now())

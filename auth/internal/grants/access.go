@@ -3,6 +3,7 @@ package grants
 import (
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"time"
 
@@ -15,6 +16,8 @@ import (
 
 // accessTokenType is that of RFC 9068.
 const accessTokenType = "at+jwt"
+
+const maxVerified = 20_000
 
 func tokenKey(id string) string { return "oauth:token:" + id }
 
@@ -61,12 +64,8 @@ func (s *Service) Check(ctx context.Context, token, service string) (Claims, err
 
 // describeAccess returns the claims of an access token that is ours, in date and not revoked.
 func (s *Service) describeAccess(ctx context.Context, token string) (Claims, error) {
-	var claims Claims
-	err := s.keys.Verify(ctx, accessTokenType, token, &claims)
-	switch {
-	case errors.Is(err, keys.ErrNotOurs) || (err == nil && claims.Issuer != s.site.Issuer()):
-		return Claims{}, oauth.InvalidToken.Refuse("invalid_token", "This is not an access token of this gateway.")
-	case err != nil:
+	claims, err := s.verify(ctx, token)
+	if err != nil {
 		return Claims{}, err
 	}
 	logging.Note(ctx, "user_id", claims.User)
@@ -76,13 +75,33 @@ func (s *Service) describeAccess(ctx context.Context, token string) (Claims, err
 		return Claims{}, oauth.InvalidToken.Refuse("token_expired", "The access token has expired.")
 	}
 	// The token, its grant and its client must all exist, and the client must be the one that the grant was made for.
-	live, err := store.Load[struct{ Created time.Time }](ctx, s.db, func(key string) string { return key },
-		[]string{tokenKey(claims.ID), grantKey(claims.Grant), clients.Key(claims.Client)})
+	records := []string{tokenKey(claims.ID), grantKey(claims.Grant), clients.Key(claims.Client)}
+	_, err = s.live.Get(records, func() (struct{}, error) {
+		found, err := store.Load[struct{ Created time.Time }](ctx, s.db, func(key string) string { return key }, records)
+		if err == nil && (len(found) != len(records) || found[1].Created.Before(found[2].Created)) {
+			err = oauth.InvalidToken.Refuse("token_revoked", "The access token was revoked.")
+		}
+		return struct{}{}, err
+	})
 	if err != nil {
 		return Claims{}, err
 	}
-	if len(live) != 3 || live[1].Created.Before(live[2].Created) {
-		return Claims{}, oauth.InvalidToken.Refuse("token_revoked", "The access token was revoked.")
-	}
 	return claims, nil
+}
+
+// verify checks a token's signature once, since that costs more than all the rest of a request.
+func (s *Service) verify(ctx context.Context, token string) (Claims, error) {
+	hash := sha256.Sum256([]byte(token))
+	claims, known := s.verified.GetIfPresent(hash)
+	if known {
+		return claims, nil
+	}
+	err := s.keys.Verify(ctx, accessTokenType, token, &claims)
+	if errors.Is(err, keys.ErrNotOurs) || (err == nil && claims.Issuer != s.site.Issuer()) {
+		err = oauth.InvalidToken.Refuse("invalid_token", "This is not an access token of this gateway.")
+	}
+	if err == nil {
+		s.verified.Set(hash, claims)
+	}
+	return claims, err
 }

@@ -3,9 +3,12 @@ package grants
 import (
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"slices"
 	"time"
+
+	"github.com/maypok86/otter/v2"
 
 	"mcpgate/auth/internal/keys"
 	"mcpgate/auth/internal/oauth"
@@ -70,11 +73,15 @@ type Service struct {
 	site   site.Site
 	users  *users.Directory
 	config Config
+	// verified holds the claims of tokens whose signature has been checked, by the token's hash.
+	verified *otter.Cache[[sha256.Size]byte, Claims]
+	live     *store.Recent[struct{}]
 }
 
 // New returns the grants kept in db.
 func New(db *store.DB, ring *keys.Ring, site site.Site, directory *users.Directory, config Config) *Service {
-	return &Service{db, ring, site, directory, config}
+	return &Service{db, ring, site, directory, config,
+		otter.Must(&otter.Options[[sha256.Size]byte, Claims]{MaximumSize: maxVerified}), store.NewRecent[struct{}](db)}
 }
 
 // Caller is the client that presents a code or a refresh token, and the service it names, if any.

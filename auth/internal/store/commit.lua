@@ -26,6 +26,7 @@ local function tidy(index)
   end
 end
 
+local indexes = {}
 for i = reads + 1, #KEYS do
   local at = reads + 2 + (i - reads - 1) * 3
   local key, op, value, lifetime = KEYS[i], ARGV[at], ARGV[at + 1], ARGV[at + 2]
@@ -37,10 +38,13 @@ for i = reads + 1, #KEYS do
     redis.call("DEL", key)
   elseif op == "add" then
     redis.call("ZADD", key, lifetime == "0" and "+inf" or now + lifetime, value)
-    tidy(key)
+    indexes[key] = true
   else
     redis.call("ZREM", key, value)
-    tidy(key)
+    indexes[key] = true
   end
+end
+for index in pairs(indexes) do
+  tidy(index)
 end
 return 1

@@ -15,6 +15,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"sync/atomic"
 	"time"
 )
@@ -49,11 +50,14 @@ type engine interface {
 type DB struct {
 	engine   engine
 	failures atomic.Int64
+	changes  changes
 }
+
+func newDB(e engine) *DB { return &DB{engine: e, changes: changes{seed: maphash.MakeSeed()}} }
 
 // open records the format of a new store, and refuses one that a later release has written.
 func open(ctx context.Context, e engine) (*DB, error) {
-	db := &DB{engine: e}
+	db := newDB(e)
 	err := db.Update(ctx, func(tx *Tx) error {
 		var stored int
 		found, err := tx.Get(formatKey, &stored)

@@ -48,6 +48,9 @@ func (db *DB) Update(ctx context.Context, change func(tx *Tx) error) error {
 			return tx.err
 		}
 		if applied, err := db.engine.commit(ctx, tx.seen, tx.writes); applied || err != nil {
+			for _, w := range tx.writes { // A commit that failed may have been applied too.
+				db.changes.counter(w.key).Add(1)
+			}
 			return db.unavailable(err)
 		}
 		time.Sleep(rand.N(time.Duration(attempt+1) * 200 * time.Microsecond))

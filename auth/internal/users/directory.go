@@ -81,11 +81,12 @@ type Directory struct {
 	db     *store.DB
 	keys   *keys.Ring
 	config Config
+	recent *store.Recent[User]
 }
 
 // NewDirectory returns the directory kept in db.
 func NewDirectory(db *store.DB, ring *keys.Ring, config Config) *Directory {
-	return &Directory{db, ring, config}
+	return &Directory{db, ring, config, store.NewRecent[User](db)}
 }
 
 // Admit records a person who has just proved who they are, if they may enter.
@@ -141,13 +142,15 @@ func (d *Directory) pinLogin(tx *store.Tx, user *User) error {
 
 // Active returns the user with the given id, if they may still enter.
 func (d *Directory) Active(ctx context.Context, id string) (User, error) {
-	var user User
-	found, err := d.db.Get(ctx, userKey(id), &user)
+	user, err := d.recent.Get([]string{userKey(id)}, func() (user User, err error) {
+		found, err := d.db.Get(ctx, userKey(id), &user)
+		if err == nil && !found {
+			err = oauth.InvalidToken.Refuse("unknown_user", "This gateway no longer knows your account. Sign in again.")
+		}
+		return user, err
+	})
 	if err != nil {
 		return user, err
-	}
-	if !found {
-		return user, oauth.InvalidToken.Refuse("unknown_user", "This gateway no longer knows your account. Sign in again.")
 	}
 	grace := d.config.OutageGrace
 	if user.Throttled {
@@ -180,7 +183,6 @@ func (d *Directory) IsAdmin(user User) bool {
 }
 
 func (d *Directory) check(user User) error {
-	login := loginSubject(user.Name)
 	switch {
 	case !slices.Contains(d.config.Providers, user.Provider):
 		return oauth.InvalidToken.Refuse("provider_removed", "The way you signed in is no longer offered here. Sign in again.")
@@ -193,7 +195,7 @@ func (d *Directory) check(user User) error {
 		return oauth.TemporarilyUnavailable.Refuse("membership_unknown", "GitHub has not confirmed your membership lately. Try again in a moment.")
 	case user.MightBeAny(d.config.Allowed):
 		return oauth.InvalidToken.Refuse("membership_unknown", "The gateway cannot ask GitHub about your membership. Sign in again.")
-	case user.Provider == GitHub && slices.Contains(slices.Concat(d.config.Allowed, d.config.Admins), login):
+	case user.Provider == GitHub && slices.Contains(slices.Concat(d.config.Allowed, d.config.Admins), loginSubject(user.Name)):
 		return oauth.AccessDenied.Refuse("login_reclaimed",
 			"The login %s is on this gateway's list, but for an account that had the name before you. Ask %s to add %s.",
 			user.Name, d.Contact(), user.Subjects[0])
