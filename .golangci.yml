@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [full, compose]
+  build-tags: [full, compose, bench]
 linters:
   enable:
     - bodyclose

@@ -89,6 +89,10 @@ test-mcp-protocol:
 test-sidecar-coverage:
     scripts/test-compose --coverage
 
+# Compare the cost of a request with oauth2-proxy's, and with that of doing nothing
+bench:
+    scripts/bench
+
 # Type-check and lint
 lint:
     scripts/lint

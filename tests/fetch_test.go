@@ -26,7 +26,7 @@ func startFetch(t *testing.T, settings Settings) Session {
 }
 
 // file serves one body with the given headers, as pairs of name and value.
-func file(t *testing.T, body string, headers ...string) Object {
+func file(t Scope, body string, headers ...string) Object {
 	return Object{"url": Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/robots.txt" {
 			http.NotFound(w, r)

@@ -109,6 +109,9 @@ func NewNetwork(t Scope, caFile string, ports map[string]string) *Network {
 	return n
 }
 
+// Address returns where one of Domain's ports leads.
+func (n *Network) Address(port string) string { return n.ports[port] }
+
 // ClientSettings make a Go or Node program use the network.
 func (n *Network) ClientSettings() Settings {
 	return Settings{

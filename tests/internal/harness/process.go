@@ -46,11 +46,15 @@ type Process struct {
 type output struct {
 	mu     sync.Mutex
 	buffer bytes.Buffer
+	muted  bool
 }
 
 func (o *output) Write(p []byte) (int, error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	if o.muted {
+		return len(p), nil
+	}
 	return o.buffer.Write(p)
 }
 
@@ -148,6 +152,15 @@ func (p *Process) Await(t Scope, pattern string) string {
 		return err
 	})
 	return match[len(match)-1]
+}
+
+// Mute discards all further output, of which a benchmark makes a great deal.
+func (p *Process) Mute() {
+	for _, o := range []*output{&p.stdout, &p.stderr} {
+		o.mu.Lock()
+		o.muted = true
+		o.mu.Unlock()
+	}
 }
 
 // Ended reports whether the process has exited.
