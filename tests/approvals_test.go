@@ -66,8 +66,9 @@ func TestAHeldCallGoesOnWhenSomeoneDecides(t *testing.T) {
 
 func TestAnApprovalCoversOneExactCall(t *testing.T) {
 	withPolicy(t, askPolicy, Settings{"APPROVAL_WAIT": "0"}, func(t *testing.T, g *Gateway) {
-		token, bob := g.Token(t, "bob", Echo), signInToAPI(t, g, "bob", "approvals")
-		session, otherClient := g.Connect(t, Echo, token), g.Connect(t, Echo, g.Token(t, "bob", Echo))
+		client := g.Register(t, "none")
+		token, bob := client.SignIn("bob", Echo).Access, signInToAPI(t, g, "bob", "approvals")
+		session, otherConnection := g.Connect(t, Echo, token), g.Connect(t, Echo, client.SignIn("bob", Echo).Access)
 		arguments := Object{"a": 9007199254740993, "b": 2}
 		approve := func(decision Object) {
 			bob.do("POST", "/approvals/"+approvalURL.FindStringSubmatch(session.Fail("write", arguments))[1], decision).Expect(t, 200)
@@ -75,7 +76,7 @@ func TestAnApprovalCoversOneExactCall(t *testing.T) {
 		approve(Object{"decision": "allow"})
 		session.Fail("write", Object{"a": 9007199254740992, "b": 2})
 		session.Fail("destroy", arguments)
-		otherClient.Fail("write", arguments)
+		otherConnection.Fail("write", arguments)
 		retry := MCPRequest(g.URL(Echo), token, nil, "Content-Type", "application/json")
 		retry.Body = `{"jsonrpc": "2.0", "id": 5, "method": "tools/call", "params": {"arguments": {"b": 2, "a": 9007199254740993}, "name": "write"}}`
 		together(t, g, 10, retry)
@@ -85,7 +86,7 @@ func TestAnApprovalCoversOneExactCall(t *testing.T) {
 		session.Call("write", arguments)
 		session.Call("write", Object{"any": "thing"})
 		session.Fail("destroy", arguments)
-		otherClient.Fail("write", arguments)
+		otherConnection.Fail("write", arguments)
 
 		first := bob.do("GET", "/approvals?limit=2", nil)
 		Equal(t, "the second page", len(bob.items("/approvals?cursor="+first.Field(t, "next_cursor"))), len(bob.items("/approvals"))-2)

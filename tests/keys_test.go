@@ -16,6 +16,7 @@ func TestAPIKeys(t *testing.T) {
 		for _, terms := range []Object{
 			{"name": "a"}, {"services": []string{Echo}}, {"name": "a", "services": []string{"../x"}}, {"name": "a", "services": []string{Echo}, "tool": "read"},
 			{"name": "a", "services": []string{Echo}, "tools": []string{}}, {"name": "a", "services": []string{Echo}, "rate": []string{"fast"}},
+			{"name": "a", "services": []string{Echo}, "rate": []any{nil}},
 		} {
 			bob.do("POST", "/keys", terms).Expect(t, 400)
 		}
@@ -30,7 +31,7 @@ func TestAPIKeys(t *testing.T) {
 		key.do("GET", "/keys", nil).Expect(t, 403)
 		key.do("DELETE", "/keys/"+id, nil).Expect(t, 403)
 		key.do("POST", "/keys", Object{"name": "wider", "services": []string{Other}}).Expect(t, 403)
-		childID, child := key.key(Object{"name": "child", "tools": []string{"read"}, "rate": []string{"4/hour"}})
+		childID, child := key.key(Object{"name": "child", "tools": []string{"read"}, "rate": []string{"4/hour", "4/hour"}})
 		_, grandchild := child.key(Object{"name": "grandchild"})
 		send(t, g, g.URL(Echo), grandchild.token, ToJSON(ToolCall(1, "write", nil)), nil).Expect(t, 200, "limited to other tools")
 		for i, token := range []string{child.token, grandchild.token, child.token, grandchild.token, grandchild.token} {

@@ -93,7 +93,10 @@ func TestAmbiguousBodiesAreRefused(t *testing.T) {
 		} {
 			send(t, g, g.URL(Echo), token, body, nil).Expect(t, 400, "unambiguous")
 		}
-		for _, header := range []Header{{"Content-Encoding": "gzip"}, {"Content-Type": "application/json; charset=utf-7"}} {
+		for _, header := range []Header{
+			{"Content-Encoding": "gzip"}, {"Content-Type": "application/json; charset=utf-7"},
+			{"Content-Type": "application/json; charset=utf-7; charset*=utf-8''utf-8"}, {"Content-Type": "application/json; charset=utf-7; x"},
+		} {
 			send(t, g, g.URL(Echo), token, good, header).Expect(t, 400, "unambiguous")
 		}
 	})
@@ -106,16 +109,23 @@ func TestNoRequestShapeGetsADeniedToolToTheBackend(t *testing.T) {
 		token := g.Token(t, "bob", Echo)
 		rapid.Check(t, func(r *rapid.T) {
 			one := func(options ...string) string { return rapid.SampledFrom(options).Draw(r, "part") }
-			message := func() string {
-				name := func() string {
-					return one(`"name"`, `"name"`, `"Name"`, `"n\u0061me"`) + ":" + one(`"read"`, `"destroy"`, `"destro\u0079"`, `"DESTROY"`)
+			// Most parts are the usual one, or nearly every request would be refused for something else.
+			mostly := func(usual string, odd ...string) string {
+				if rapid.IntRange(0, 7).Draw(r, "odd") == 5 {
+					return one(odd...)
 				}
-				return `{"jsonrpc":"2.0",` + one(`"id":1,`, `"id":"2",`, `"id":null,`, "") + one("", "", "", `"method":"ping",`, `"result":{},`) +
-					one(`"method"`, `"method"`, `"METHOD"`) + ":" + one(`"tools/call"`, `"tools\/call"`) + `,"params":{` + name() + one("", "", ","+name()) + "}}"
+				return usual
 			}
-			request := MCPRequest(g.URL(Echo)+one("", "", "/", "?body=later", "/../mcp"), token, nil, "Content-Type", "application/json", "Mcp-Name", one("read", "destroy"))
-			request.Method = one("POST", "POST", "POST", "GET", "PUT")
-			request.Body = one(message(), message(), "["+message()+","+message()+"]", message()+"\n"+message()) + one("", strings.Repeat(" ", 12_000))
+			message := func(id string) string {
+				name := func() string {
+					return mostly(`"name"`, `"Name"`, `"n\u0061me"`) + ":" + one(`"read"`, mostly(`"destroy"`, `"destro\u0079"`, `"DESTROY"`))
+				}
+				return `{"jsonrpc":"2.0",` + mostly(`"id":`+id+",", `"id":null,`, "") + mostly("", `"method":"ping",`, `"result":{},`) +
+					mostly(`"method"`, `"METHOD"`) + ":" + mostly(`"tools/call"`, `"tools\/call"`) + `,"params":{` + name() + mostly("", ","+name()) + "}}"
+			}
+			request := MCPRequest(g.URL(Echo)+mostly("", "/", "?body=later", "/../mcp"), token, nil, "Content-Type", "application/json", "Mcp-Name", one("read", "destroy"))
+			request.Method = mostly("POST", "GET", "PUT")
+			request.Body = mostly(one("["+message("1")+","+message("2")+"]", message("1")), message("1")+"\n"+message("2")) + one("", strings.Repeat(" ", 12_000))
 			request.Chunked = rapid.Bool().Draw(r, "chunked")
 			_, _ = g.Try(request)
 			if calls := g.Call(t, Echo, token, "calls", nil).ToolText(t); strings.Contains(calls, "destroy") {

@@ -296,6 +296,7 @@ components:
         user_name: {type: string}
         client: {type: string}
         key: {type: string}
+        grant: {type: string}
         via: {type: string}
         service: {type: string}
         tool: {type: string}

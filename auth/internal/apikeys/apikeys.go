@@ -75,8 +75,8 @@ func (t *Terms) check() error {
 		return badTerms("services must name 1 to %d services.", maxListed)
 	case (t.Tools != nil && len(t.Tools) == 0) || len(t.Tools) > maxListed || slices.ContainsFunc(t.Tools, func(tool string) bool { return !inspect.IsName(tool) }):
 		return badTerms("tools must name 1 to %d tools exactly, or be left out for all.", maxListed)
-	case len(t.Rate) > maxRates:
-		return badTerms("rate may have at most %d windows.", maxRates)
+	case len(t.Rate) > maxRates || slices.Contains(t.Rate, ratelimit.Rate{}): // JSON's null leaves a zero, which could not be read back.
+		return badTerms("rate is a list of at most %d rates, such as 100/minute.", maxRates)
 	case !t.Expires.IsZero() && (time.Until(t.Expires) <= 0 || time.Until(t.Expires) > 100*365*24*time.Hour):
 		return badTerms("expires_at must be in the future, within 100 years.")
 	}

@@ -54,6 +54,7 @@ type Request struct {
 	User      string          `json:"user"`
 	UserName  string          `json:"user_name"`
 	Client    string          `json:"client,omitempty"`
+	Grant     string          `json:"grant,omitempty"`
 	Key       string          `json:"key,omitempty"`
 	Service   string          `json:"service"`
 	Tool      string          `json:"tool"`
@@ -63,8 +64,9 @@ type Request struct {
 	URL       string          `json:"url"`
 }
 
+// callerAndTool names the grant, not its client, so that disconnecting an application also ends what was remembered for it.
 func (r Request) callerAndTool() string {
-	return fmt.Sprintf("%q", []string{r.User, r.Client, r.Key, r.Service, r.Tool})
+	return fmt.Sprintf("%q", []string{r.User, r.Grant, r.Key, r.Service, r.Tool})
 }
 
 func (r Request) memoryKey() string { return "oauth:approval_memory:" + secret.Hash(r.callerAndTool()) }

@@ -8,7 +8,6 @@ package inspect
 import (
 	"bytes"
 	"encoding/json"
-	"mime"
 	"net/http"
 	"regexp"
 	"strings"
@@ -28,6 +27,9 @@ const (
 
 var name = regexp.MustCompile(`^[A-Za-z0-9_$./:@-]{1,128}$`)
 
+// plainJSON matches the header as it was sent, because parsers disagree about which of several charsets counts.
+var plainJSON = regexp.MustCompile(`(?i)^application/json\s*(;\s*charset=(utf-8|"utf-8")\s*)?;?$`)
+
 // IsName reports whether a method or a tool may be called text. It leaves nothing for a backend to trim or normalise.
 func IsName(text string) bool { return name.MatchString(text) }
 
@@ -46,11 +48,10 @@ func ambiguous(format string, args ...any) error {
 
 // Parse returns the messages in a body, and whether they came as a batch.
 func Parse(header http.Header, body []byte) (messages []Message, batch bool, err error) {
-	mediaType, params, _ := mime.ParseMediaType(header.Get("Content-Type"))
-	switch charset := strings.ToLower(params["charset"]); {
+	switch {
 	case len(header.Values("Content-Encoding")) > 0:
 		return nil, false, ambiguous("send it without Content-Encoding")
-	case mediaType != "application/json" || len(header.Values("Content-Type")) > 1 || (charset != "" && charset != "utf-8"):
+	case !plainJSON.MatchString(strings.Join(header.Values("Content-Type"), ",")):
 		return nil, false, ambiguous("Content-Type must be application/json, in UTF-8")
 	case !jsontext.Value(body).IsValid():
 		return nil, false, ambiguous("the body is not one JSON value in valid UTF-8 without repeated keys")

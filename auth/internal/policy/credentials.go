@@ -20,6 +20,8 @@ import (
 // credentialHeader matches the headers that both edges remove from a caller's request and copy from auth's answer.
 var credentialHeader = regexp.MustCompile(`^(Authorization|X-Api-Key|X-Upstream-[A-Za-z0-9-]{1,50})$`)
 
+var onlyReference = regexp.MustCompile(`^((?i:bearer|basic|token) )?\$\{\w+\}$`)
+
 // Credential is a header that a service gets with each request. Exactly one of Value, Paste and OAuth is set.
 type Credential struct {
 	Service string `yaml:"service"`
@@ -105,7 +107,7 @@ func (p *Policy) addCredential(c Credential, expand Expander) error {
 // hide keeps a secret that is written in the file itself out of the text that admins are shown.
 func (p *Policy) hide(written string) {
 	switch {
-	case written == "" || strings.HasSuffix(written, "}") && strings.Contains(written, "${") && !strings.Contains(written, ":-"):
+	case written == "" || onlyReference.MatchString(written):
 	case strings.Contains(p.Text, written):
 		p.Text = strings.ReplaceAll(p.Text, written, "[hidden]")
 	default:

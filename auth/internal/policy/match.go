@@ -68,25 +68,38 @@ func matchValue(pattern, value string, effect Effect) match {
 	}):
 		return maybe
 	case doublestar.MatchUnvalidated(pattern, value):
+		// An escaped slash is one segment to the pattern, and may be two to the backend.
+		if effect != Deny && strings.Count(loose, "/") > strings.Count(value, "/") && !doublestar.MatchUnvalidated(loosenPattern(pattern), tidy(loose)) {
+			return maybe
+		}
 		return yes
 	}
-	pattern, loose = tidy(strings.ToLower(norm.NFKC.String(pattern))), tidy(loose)
-	if doublestar.MatchUnvalidated(pattern, loose) || (effect == Deny && matchFlat(pattern, loose)) {
+	pattern, loose = loosenPattern(pattern), tidy(loose)
+	if doublestar.MatchUnvalidated(pattern, loose) || (effect == Deny && matchFlat(strings.ReplaceAll(pattern, "**/", "*"), loose)) {
 		return maybe
 	}
 	return no
 }
 
-// loosen undoes the spellings that backends commonly undo.
-func loosen(value string) string {
+// unescape undoes percent-encoding, even if it was applied several times. quote is applied to each byte that results.
+func unescape(text string, quote func(string) string) string {
 	for range 3 {
-		value = percentEscape.ReplaceAllStringFunc(value, func(escape string) string {
+		text = percentEscape.ReplaceAllStringFunc(text, func(escape string) string {
 			b, _ := strconv.ParseUint(escape[1:], 16, 8)
-			return string([]byte{byte(b)})
+			return quote(string([]byte{byte(b)}))
 		})
 	}
-	// URL parsers drop tabs and line breaks.
-	return strings.NewReplacer(`\`, "/", "\t", "", "\r", "", "\n", "").Replace(strings.ToLower(norm.NFKC.String(value)))
+	return strings.ToLower(norm.NFKC.String(text))
+}
+
+// loosen undoes the spellings that backends commonly undo. URL parsers drop tabs and line breaks.
+func loosen(value string) string {
+	return strings.NewReplacer(`\`, "/", "\t", "", "\r", "", "\n", "").Replace(unescape(value, func(b string) string { return b }))
+}
+
+// loosenPattern returns the pattern for values that have been through loosen and tidy.
+func loosenPattern(pattern string) string {
+	return tidy(unescape(pattern, strings.NewReplacer("*", `\*`, "?", `\?`, "[", `\[`, "{", `\{`, `\`, "/").Replace))
 }
 
 func tidy(value string) string { return path.Clean("/" + strings.TrimSpace(value))[1:] }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
@@ -200,9 +199,7 @@ func (e entry) limit(keys map[string]any) (limit, error) {
 		if err := rate.UnmarshalText([]byte(text)); err != nil {
 			return l, err
 		}
-		if !slices.Contains(l.rates, rate) {
-			l.rates = append(l.rates, rate)
-		}
+		l.rates = append(l.rates, rate)
 	}
 	return l, nil
 }

@@ -94,3 +94,31 @@ func TestSpellingsOfASubject(t *testing.T) {
 		}
 	}
 }
+
+func TestPatternsAndEscapes(t *testing.T) {
+	for _, c := range []struct {
+		effect         Effect
+		pattern, value string
+		want           match
+	}{
+		{Deny, "**/secret/*", "secret/a/b", maybe},
+		{Deny, "https://h/my%20docs/**", "https://H/my%20%64ocs/x", maybe},
+		{Deny, "a%2A", "ab", no},
+		{Allow, "inbox/*", "inbox/private%2Fx", maybe},
+		{Allow, "inbox/*", `inbox/private\x`, maybe},
+		{Allow, "https://h/**", "https://h/?next=a%2Fb", yes},
+	} {
+		if got := matchValue(c.pattern, c.value, c.effect); got != c.want {
+			t.Errorf("%+v: got %v", c, got)
+		}
+	}
+}
+
+func TestNoSecretIsInTheTextShown(t *testing.T) {
+	for _, value := range []string{`"s3cret"`, `"s3cret:${A:-b}"`, `"Bearer ${A:-s3cret}"`, `"s3c\x72et"`, `"s3cret ${B}"`} {
+		p, err := Parse([]byte("credentials: [{service: a, header: X-Api-Key, value: "+value+"}]"), settings.From(map[string]string{"B": "b"}).Expand)
+		if err != nil || strings.Contains(p.Text, "s3c") {
+			t.Errorf("%s: %v, %v", value, p, err)
+		}
+	}
+}

@@ -93,9 +93,14 @@ func (s *Shared) Take(ctx context.Context, h http.Header, user string, charges [
 				after[name] = w
 			}
 		}
+		charged := map[string]bool{}
 		for _, charge := range charges {
 			for _, rate := range charge.Rates {
 				name := charge.Counter + " " + rate.String()
+				if charged[name] { // The same rate, written twice.
+					continue
+				}
+				charged[name] = true
 				w, open := after[name]
 				if w.Used += charge.Cost; !open {
 					w.Resets = now.Add(windows[rate.Per])

@@ -86,7 +86,8 @@ func (g *Gate) awaitApproval(ctx context.Context, req *request, m *inspect.Messa
 	}
 	c := req.caller
 	asked, err := g.Approvals.Await(ctx, approvals.Request{
-		User: c.User.ID, UserName: c.User.Name, Client: c.Client, Key: c.keyID(), Service: req.service, Tool: m.Tool, Arguments: arguments,
+		User: c.User.ID, UserName: c.User.Name, Client: c.Client, Grant: c.grant,
+		Key: c.keyID(), Service: req.service, Tool: m.Tool, Arguments: arguments,
 	})
 	if refusal, ok := errors.AsType[*oauth.Error](err); ok {
 		return messageRefusal{refusal, m}

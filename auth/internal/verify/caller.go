@@ -13,6 +13,7 @@ import (
 // caller is a user who may enter, and the client or the keys through which they come.
 type caller struct {
 	policy.Caller
+	grant string
 	chain apikeys.Chain
 }
 
@@ -39,7 +40,7 @@ func (g *Gate) authenticate(ctx context.Context, header http.Header, service str
 		if err != nil {
 			return c, err
 		}
-		user, c.Client = claims.User, claims.Client
+		user, c.Client, c.grant = claims.User, claims.Client, claims.Grant
 	}
 	if c.User, err = g.Users.Active(ctx, user); err == nil && !c.chain.Reaches(service) {
 		err = oauth.AccessDenied.Refuse("key_not_for_service", "The API key is not for this service.")
