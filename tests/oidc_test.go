@@ -73,7 +73,8 @@ func TestOIDCBesideGitHub(t *testing.T) {
 			provider.QueueUser(&mockoidc.MockUser{Subject: ToJSON(g.GitHub.ID("alice")), PreferredUsername: "alice", Email: email, EmailVerified: true})
 			consent := browser.Visit(client.AuthorizeURL("resource", g.URL(Notes)))
 			_, rest, _ := strings.Cut(consent.Expect(t, 200, "GitHub", "Acme SSO").Body, `value="oidc-`)
-			return consent.Approve("provider", "oidc-"+rest[:strings.Index(rest, `"`)])
+			hash, _, _ := strings.Cut(rest, `"`)
+			return consent.Approve("provider", "oidc-"+hash)
 		}
 		browser := g.Browser(t, "")
 		signIn(browser, "eve@example.com").Expect(t, 403)

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"io"
 	"net/http"
 	"net/url"
@@ -105,7 +106,7 @@ func actionCommand(use, short, method, path string, body func(argument string) a
 		defer answer.Close()
 		item := client.Item{}
 		switch err = json.NewDecoder(answer).Decode(&item); {
-		case err != nil && err != io.EOF:
+		case err != nil && !errors.Is(err, io.EOF):
 			return err
 		case asJSON:
 			return json.NewEncoder(cmd.OutOrStdout()).Encode(item)

@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	// FlushInterval and TrimInterval are how often Flush and Trim should run.
+	// FlushInterval is how often Flush should run.
 	FlushInterval = 200 * time.Millisecond
-	TrimInterval  = 5 * time.Second
+	// TrimInterval is how often Trim should run.
+	TrimInterval = 5 * time.Second
 
 	queueSize = 8192
 	batchSize = 500

@@ -65,7 +65,7 @@ func (s Service) fresh(ctx context.Context, user string, c policy.Credential) (*
 		switch {
 		case time.Now().Before(token.Expiry):
 			return token, Connected, nil
-		case conn.State == Unreachable || time.Now().After(deadline) || ctx.Err() != nil:
+		case conn.State == Unreachable || time.Now().After(deadline):
 			return nil, Unreachable, nil
 		}
 		time.Sleep(50 * time.Millisecond)

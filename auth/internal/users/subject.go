@@ -65,7 +65,7 @@ func ParseSubject(text string) (Subject, error) {
 	case !prefixed:
 		return Parser("login")(text)
 	case kinds[kind].form == nil:
-		return "", errors.New("is not everyone, a GitHub login, or a name after id:, org:, team:, email:, domain: or group:")
+		return "", errors.New("is not a GitHub login, id:NUMBER, org:NAME, team:ORG/SLUG, email:ADDRESS, domain:NAME, group:NAME or everyone")
 	}
 	return Parser(kind)(name)
 }

@@ -15,7 +15,7 @@ import (
 	"mcpgate/internal/logging"
 )
 
-// RefusedPath, on a service's host, gives a client the JSON-RPC answer to a message that was refused.
+// RefusedPath is where, on a service's host, a client gets the JSON-RPC answer to a message that was refused.
 const RefusedPath = "/.well-known/mcpgate/refused"
 
 // codeRefused is in the range that JSON-RPC leaves to servers, and is not one of MCP's.
@@ -37,7 +37,7 @@ func refuseMessage(m *inspect.Message, reason, format string, args ...any) error
 func (g *Gate) refuse(w http.ResponseWriter, r *http.Request, req *request, err error) {
 	if refused, ok := errors.AsType[messageRefusal](err); ok {
 		if replies := refused.replies(req.content); replies != nil {
-			oauth.Report(r.Context(), err)
+			_ = oauth.Report(r.Context(), err) // For the log: the replies already have its text.
 			g.reply(w, req, replies)
 			return
 		}
