@@ -164,3 +164,12 @@ func TestAnImageCannotBringItsOwnRoutes(t *testing.T) {
 	Contains(t, d.Run(t, "just", "up").Expect(t, 1).Stderr(), "mcp-sly", "Traefik labels of its own")
 	Lacks(t, d.Do(t, "docker", "ps", "--all"), "mcp-sly")
 }
+
+func TestRebuildRestartsOneService(t *testing.T) {
+	g, d := deployment()
+	auth, fetch := d.Inspect(t, "auth", "{{.Id}}"), d.Inspect(t, Fetch, "{{.Id}}")
+	d.Do(t, "just", "rebuild-mcp-fetch")
+	Equal(t, "which containers are the same", fmt.Sprint(d.Inspect(t, "auth", "{{.Id}}") == auth, d.Inspect(t, Fetch, "{{.Id}}") == fetch), "true false")
+	token := g.Token(t, "bob", Fetch)
+	Until(t, "the new container being routed", func() bool { return g.Do(t, MCPRequest(g.URL(Fetch), token, rpc(1, "ping", nil))).Status == 200 })
+}
