@@ -122,6 +122,16 @@ func TestEverythingSurvivesDownAndUp(t *testing.T) {
 	d.Do(t, "just", "generate-jwt-secret")
 	d.Do(t, "just", "up")
 
+	// This test is about what was kept, so it lets a stack that has only just started settle.
+	for service, token := range map[string]string{Echo: tokens.Access, Notes: notes} {
+		Until(t, service+" answering", func() bool {
+			resp := g.Do(t, MCPRequest(g.URL(service), token, rpc(1, "ping", nil)))
+			if resp.Status >= 500 {
+				t.Logf("%s answered %d %q", service, resp.Status, resp.Body)
+			}
+			return resp.Status < 500
+		})
+	}
 	Equal(t, "the certificate", certificate(), serial)
 	g.Use(t, tokens.Access).Expect(t, 200)
 	client.Refresh(tokens.Refresh).Tokens(t)
