@@ -20,6 +20,7 @@ import (
 	"mcpgate/auth/internal/oauth/grants"
 	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/site"
+	"mcpgate/internal/hosted"
 	"mcpgate/internal/inward"
 	"mcpgate/internal/netguard"
 	"mcpgate/internal/settings"
@@ -68,6 +69,8 @@ type Config struct {
 	advertiseIss bool
 	// policy follows POLICY_FILE.
 	policy *policy.Source
+	// upstreamGuard has UPSTREAM_ALLOW_CIDRS: the private addresses to which a hosted server may point.
+	upstreamGuard netguard.Guard
 	// approvalWait is APPROVAL_WAIT: how long a call that needs approval is held.
 	approvalWait time.Duration
 	// webhook is APPROVAL_WEBHOOK_URL, which is told of each new request for approval.
@@ -170,6 +173,7 @@ func (c *Config) readAccessControl(r *settings.Reader) {
 	} else {
 		c.policy.Providers, c.policy.EnvDir = c.users.Providers, r.FileDir()
 	}
+	c.upstreamGuard = hosted.ReadGuard(r)
 	c.approvalWait = r.Duration("APPROVAL_WAIT", approvals.MaxWait, 0)
 	if c.approvalWait > approvals.MaxWait {
 		r.Problem("APPROVAL_WAIT", "must be at most %s, because Traefik gives up after 30s", approvals.MaxWait)

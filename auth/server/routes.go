@@ -6,6 +6,7 @@ import (
 	"github.com/gorilla/mux"
 
 	"mcpgate/auth/internal/access/edge"
+	"mcpgate/auth/internal/access/upstream"
 	"mcpgate/auth/internal/audit"
 	"mcpgate/auth/internal/console/api"
 	"mcpgate/auth/internal/endpoint"
@@ -13,6 +14,7 @@ import (
 	"mcpgate/auth/internal/site"
 	"mcpgate/internal/cors"
 	"mcpgate/internal/directory"
+	"mcpgate/internal/hosted"
 )
 
 // Public returns the handler for requests from outside.
@@ -48,6 +50,8 @@ func (s *Server) Public() http.Handler {
 	manage := s.clients.Manage
 	issuer.Handle("/register/{id}", s.forPrograms(s.limited(methods{get: manage, http.MethodPut: manage, http.MethodDelete: manage})))
 	issuer.Handle(directory.Path, unaudited(methods{get: s.edge.Directory}.serve))
+	issuer.Handle(hosted.ReportPath, unaudited(methods{post: s.edge.Report}.serve))
+	issuer.Handle(upstream.DocumentPath+"{service:[a-z0-9-]{1,63}}", cors.Open(unaudited(methods{get: s.clientDocument}.serve)))
 	issuer.Handle("/jwks", s.forPrograms(methods{get: s.discovery.JWKS}))
 	issuer.Handle("/introspect", s.forPrograms(s.limited(methods{post: s.token.Introspect})))
 	issuer.Handle("/device/code", s.forPrograms(s.limited(methods{post: s.authorize.BeginDevice})))

@@ -122,7 +122,7 @@ func (s *Server) assemble(ctx context.Context) error {
 		Approvals: approvals.Service{DB: db, Keyring: ring, Issuer: site.Issuer(), Announce: approvals.Webhook(c.webhook, s.log)},
 		Audit:     audit.New(db, c.audit), Policy: c.policy, Catalog: c.catalog, Hub: c.hub,
 		Sounder:  sounding.New(c.edge, func(user string) string { return s.gate.PortalCredential(user) }),
-		Upstream: upstream.Service{DB: db, Keyring: ring, Issuer: site.Issuer()},
+		Upstream: upstream.Service{DB: db, Keyring: ring, Issuer: site.Issuer(), Guard: c.upstreamGuard, Remotes: new(upstream.Remotes)},
 	}
 	s.every(ctx, audit.FlushInterval, "writing the audit log", s.parts.Audit.Flush)
 	s.every(ctx, audit.TrimInterval, "trimming the audit log", s.parts.Audit.Trim)

@@ -14,19 +14,21 @@ import (
 
 // addFlags are the flags of add. Those that need no parsing go straight into service.
 type addFlags struct {
-	service            stack.NewService
-	from, process      string
-	serial             bool
-	variables, volumes []string
+	service                     stack.NewService
+	from, process, url          string
+	serial                      bool
+	variables, volumes, headers []string
 }
 
 func addCommand() *cobra.Command {
 	var f addFlags
 	cmd := &cobra.Command{
-		Use:   "add {NAME --image IMAGE | NAME -- COMMAND... | --from FILE}",
+		Use:   "add {NAME --image IMAGE | NAME --url URL | NAME -- COMMAND... | --from FILE}",
 		Short: "Write the compose file of a new service",
-		Long:  "Write mcp-NAME/docker-compose.yml below the current folder. No file is ever overwritten.",
+		Long: `Write mcp-NAME/docker-compose.yml below the current folder. No such file is ever overwritten.
+A remote server is asked how it signs its users in. If it has its own sign-in, it also gets an entry in the policy file.`,
 		Example: `  mcpgate add weather --image example/weather-mcp --port 8000
+  mcpgate add linear --url https://mcp.linear.app/mcp
   mcpgate add memory --env 'MEMORY_FILE_PATH=${MCP_USER_DIR}/memory.jsonl' -- npx -y @modelcontextprotocol/server-memory
   mcpgate add time --env TZ=Europe/Paris -- uvx mcp-server-time
   mcpgate add docs --volume /srv/docs:ro -- npx -y @modelcontextprotocol/server-filesystem /srv/docs
@@ -38,6 +40,8 @@ func addCommand() *cobra.Command {
 	cmd.Flags().IntVar(&s.Port, "port", 0, "the `port` it listens on (default 3000)")
 	cmd.Flags().StringVar(&s.Path, "path", "", "the `path` it serves MCP at (default /mcp)")
 	cmd.Flags().StringVar(&s.Host, "host", "", "the Host `header` it insists on, such as localhost:8000")
+	cmd.Flags().StringVar(&f.url, "url", "", "the `URL` of a remote server")
+	cmd.Flags().StringArrayVar(&f.headers, "header", nil, "a `'NAME: VALUE'` to send to it, kept in mcp-NAME/.env")
 	cmd.Flags().StringArrayVar(&f.variables, "env", nil, "a `NAME=VALUE` for the server, kept in mcp-NAME/.env")
 	cmd.Flags().StringArrayVar(&f.volumes, "volume", nil, "a folder of this host's for the server, as `HOST[:TARGET][:ro]`")
 	cmd.Flags().StringVar(&f.process, "process", "", "`who` gets a child process of their own: session, user or shared (default user)")
@@ -48,8 +52,11 @@ func addCommand() *cobra.Command {
 	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return seeHelp(cmd, fmt.Errorf("%w (if it belongs to the server's command, put -- before that command)", err))
 	})
-	for _, flag := range []string{"image", "port", "path", "host", "env"} {
+	for _, flag := range []string{"image", "port", "path", "host", "env", "url"} {
 		cmd.MarkFlagsMutuallyExclusive("from", flag)
+	}
+	for _, flag := range []string{"image", "env", "volume", "process", "serial", "roots"} {
+		cmd.MarkFlagsMutuallyExclusive("url", flag)
 	}
 	return cmd
 }
@@ -65,18 +72,18 @@ func (f *addFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	switch dash := cmd.ArgsLenAtDash(); {
 	case f.from != "" && len(args) == 0:
-		return stack.AddFrom(f.from, s, r, cmd.OutOrStdout())
-	case s.Image != "" && len(args) == 1:
-	case f.from == "" && s.Image == "" && dash == 1 && len(args) > 1:
+		return stack.AddFrom(cmd.Context(), f.from, s, r, cmd.OutOrStdout())
+	case (s.Image != "" || s.URL != nil) && len(args) == 1:
+	case f.from == "" && s.Image == "" && s.URL == nil && dash == 1 && len(args) > 1:
 		s.Command = args[1:]
 	default:
-		return errors.New("give NAME --image IMAGE, or NAME -- COMMAND, or --from FILE: see mcpgate add --help")
+		return errors.New("give NAME --image IMAGE, NAME --url URL, NAME -- COMMAND, or --from FILE: see mcpgate add --help")
 	}
 	if s.Image == "" && (s.Port != 0 || s.Path != "" || s.Host != "") {
 		return errors.New("--port, --path and --host go with --image")
 	}
 	s.Name = args[0]
-	return stack.Add(s, r, cmd.OutOrStdout())
+	return stack.Add(cmd.Context(), s, r, cmd.OutOrStdout())
 }
 
 func (f *addFlags) parse(cmd *cobra.Command) (s stack.NewService, err error) {
@@ -89,6 +96,14 @@ func (f *addFlags) parse(cmd *cobra.Command) (s stack.NewService, err error) {
 	}
 	if s.Image != "" && (s.Process != "" || s.Serial != nil || s.Roots) {
 		return s, errors.New("--process, --serial and --roots go with a command, not with --image")
+	}
+	if f.url != "" {
+		err = s.SetRemote(f.url, f.headers)
+	} else if f.headers != nil {
+		err = errors.New("--header goes with --url")
+	}
+	if err != nil {
+		return s, err
 	}
 	s.Env = map[string]string{}
 	for _, variable := range f.variables {

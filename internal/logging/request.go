@@ -92,6 +92,9 @@ func Note(ctx context.Context, key, value string) {
 	l.attrs = append(l.attrs, attr)
 }
 
+// Detach returns a context in which Note does nothing, for work in a goroutine other than the request's.
+func Detach(ctx context.Context) context.Context { return context.WithValue(ctx, lineKey{}, nil) }
+
 // RequestID returns the id under which the request is logged.
 func RequestID(ctx context.Context) string {
 	if l, ok := ctx.Value(lineKey{}).(*line); ok {

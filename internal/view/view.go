@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"slices"
 
+	"mcpgate/internal/hosted"
 	"mcpgate/internal/jsonrpc"
 	"mcpgate/internal/service"
 )
@@ -40,7 +41,7 @@ func (s Step) Matches(tool string) bool {
 
 // Shows reports whether the caller may see the tool.
 func (v *View) Shows(tool string) bool {
-	if v == nil {
+	if v == nil || tool == hosted.ConnectTool { // Its description is how the model learns that the user must connect.
 		return true
 	}
 	if !service.IsToolName(tool) || (v.Only != nil && !slices.Contains(v.Only, tool)) {

@@ -157,6 +157,8 @@ const (
 	UpstreamUnavailable    Reason = "upstream_unavailable"
 	UnknownConnectionState Reason = "unknown_connection_state"
 	BadSecret              Reason = "bad_secret"
+	UpstreamUnusable       Reason = "upstream_unusable"
+	UpstreamIssuerMismatch Reason = "upstream_issuer_mismatch"
 )
 
 // The portal and the API.

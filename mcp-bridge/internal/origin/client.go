@@ -13,11 +13,15 @@ import (
 	"sync/atomic"
 	"time"
 
+	"mcpgate/internal/hosted"
 	"mcpgate/internal/serversfile"
 )
 
 // Client sends requests to one server.
 type Client struct {
+	// Edge leads to auth, which is told of a hosted server's challenges. It may be nil. Set it before first use.
+	Edge http.RoundTripper
+
 	name      string
 	url       *url.URL    // Without its user and password, which are in header.
 	header    http.Header // The operator's headers.
@@ -65,9 +69,27 @@ func (c *Client) Do(ctx context.Context, method string, header http.Header, body
 	return resp, err
 }
 
-// DoAt is Do for an address that Resolve has returned.
+// DoAt is Do for an address that Resolve has returned. A challenged request has not run, so it is sent once more if auth
+// has another token for it.
 func (c *Client) DoAt(ctx context.Context, method string, address *url.URL, header http.Header, body []byte) (*http.Response, error) {
-	header = c.withCredentials(header)
+	if server := header.Get(hosted.ServerHeader); server != "" && server != hosted.Endpoint(c.url) {
+		return nil, c.Fail(ReasonCredential, "is not the server that the policy's credentials name for it, so it was sent nothing. "+
+			"An admin must make its url and that server the same")
+	}
+	for again := false; ; again = true {
+		resp, err := c.send(ctx, method, address, c.withCredentials(header), body)
+		if err != nil || !hosted.IsChallenge(resp) {
+			return resp, err
+		}
+		_ = resp.Body.Close()
+		if header, err = c.advise(ctx, header, resp.Header, again); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// send makes a request, and follows its redirects.
+func (c *Client) send(ctx context.Context, method string, address *url.URL, header http.Header, body []byte) (*http.Response, error) {
 	for range maxRedirects + 1 {
 		req := (&http.Request{Method: method, URL: address, Host: header.Get("Host"), Header: header}).WithContext(ctx)
 		if len(body) > 0 {
@@ -75,16 +97,10 @@ func (c *Client) DoAt(ctx context.Context, method string, address *url.URL, head
 			req.Body, req.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
 		}
 		resp, err := c.transport.RoundTrip(req)
-		if err != nil {
-			return nil, err
-		}
-		if !isChallenge(resp) && !isRedirect(resp) {
-			return resp, nil
+		if err != nil || !isRedirect(resp) {
+			return resp, err
 		}
 		_ = resp.Body.Close()
-		if isChallenge(resp) {
-			return nil, c.errCredential(header)
-		}
 		if address, err = c.follow(resp); err != nil {
 			return nil, err
 		}

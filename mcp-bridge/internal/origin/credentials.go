@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"mcpgate/internal/hosted"
 	"mcpgate/internal/serversfile"
 	"mcpgate/internal/service"
 )
@@ -25,9 +26,14 @@ func operatorsHeaders(server serversfile.Server) http.Header {
 
 // withCredentials lays the operator's headers over a request's. It spares the header that is kept for each user's own
 // credential, even when that is missing: a user who has connected nothing must not act as the operator.
+// A hosted server knows the user by their own token, and is told nothing of who they are at the gateway.
 func (c *Client) withCredentials(admitted http.Header) http.Header {
 	header := make(http.Header, len(admitted)+len(c.header))
 	maps.Copy(header, admitted)
+	delete(header, hosted.ReportHeader)
+	if IsHosted(admitted) {
+		maps.DeleteFunc(header, func(name string, _ []string) bool { return isIdentity(name) || isForwarding(name) })
+	}
 	for name, values := range c.header {
 		if name != admitted.Get(service.CredentialHeader) {
 			header[name] = values
@@ -40,7 +46,7 @@ func (c *Client) withCredentials(admitted http.Header) http.Header {
 func Identity(admitted http.Header) http.Header {
 	header := http.Header{}
 	for name, values := range admitted {
-		if isCredential(name) || name == "X-Auth-Token" || strings.HasPrefix(name, "X-User-") {
+		if isCredential(name) || isIdentity(name) {
 			header[name] = values
 		}
 	}
@@ -52,15 +58,18 @@ func isCredential(name string) bool {
 	return name == "Authorization" || name == "X-Api-Key" || strings.HasPrefix(name, "X-Upstream-")
 }
 
-// isChallenge reports whether the server asks for a credential, or for one with more scopes (RFC 6750, section 3.1).
-func isChallenge(resp *http.Response) bool {
-	return resp.StatusCode == http.StatusUnauthorized || (resp.StatusCode == http.StatusForbidden && resp.Header["Www-Authenticate"] != nil)
+func isIdentity(name string) bool {
+	return name == "X-Auth-Token" || strings.HasPrefix(name, "X-User-")
 }
 
-// errCredential says whose credential the server refused in a request with this header, and who can mend it.
-func (c *Client) errCredential(sent http.Header) *Failure {
+func isForwarding(name string) bool {
+	return name == "X-Real-Ip" || strings.HasPrefix(name, "X-Forwarded-")
+}
+
+// errCredential says whose credential the server refused in an admitted request, and who can mend it.
+func (c *Client) errCredential(admitted http.Header) *Failure {
 	const where = "the server's headers (BRIDGE_HEADERS) or url, or in the policy's credentials"
-	own, page := sent.Get(service.CredentialHeader), sent.Get(service.ConnectHeader)
+	sent, own, page := c.withCredentials(admitted), admitted.Get(service.CredentialHeader), admitted.Get(service.ConnectHeader)
 	names := slices.DeleteFunc(slices.Sorted(maps.Keys(sent)), func(name string) bool {
 		return name == "Host" || (c.header[name] == nil && !isCredential(name))
 	})

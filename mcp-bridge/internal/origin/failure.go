@@ -8,17 +8,19 @@ const (
 	ReasonRedirect   = "backend_redirected"
 )
 
-// Failure is an error that the gateway's client may be shown. It holds no address and nothing that the server wrote.
+// Failure is an error that the gateway's client may be shown. It holds neither the server's URL nor anything that it wrote.
 type Failure struct {
 	Reason string // For the log.
 	Text   string
+	// Hosted marks the challenge of a server with its own sign-in, and Connect one that the user must connect for.
+	Hosted, Connect bool
 }
 
 func (f *Failure) Error() string { return f.Text }
 
 // Fail returns the failure "The server behind NAME <predicate>."
 func (c *Client) Fail(reason, predicate string) *Failure {
-	return &Failure{reason, "The server behind " + c.name + " " + predicate + "."}
+	return &Failure{Reason: reason, Text: "The server behind " + c.name + " " + predicate + "."}
 }
 
 // Reply answers a call with the failure. A tool call gets a tool error, which clients show to the model.

@@ -46,7 +46,7 @@ type bridge struct {
 
 func startBridge(t *testing.T, address string, headers map[string]string) bridge {
 	target, _ := url.Parse(address)
-	h := newHandler(serversfile.Server{Name: "a", URL: target, Headers: headers}, limits, quiet)
+	h := newHandler(serversfile.Server{Name: "a", URL: target, Headers: headers}, limits, nil, quiet)
 	b := bridge{t, serve(t, h.ServeHTTP)}
 	t.Cleanup(func() { _ = h.Close() })
 	return b

@@ -16,7 +16,7 @@ func callThroughProxy(backend *httptest.Server, headers map[string]string) *http
 	r := httptest.NewRequest(http.MethodPost, "/mcp?key=callers", strings.NewReader("{}"))
 	r.Header.Set("X-Key", "callers")
 	w := httptest.NewRecorder()
-	newHandler(serversfile.Server{Name: "a", URL: target, Headers: headers}, limits, quiet).ServeHTTP(w, r)
+	newHandler(serversfile.Server{Name: "a", URL: target, Headers: headers}, limits, nil, quiet).ServeHTTP(w, r)
 	return w
 }
 
@@ -86,7 +86,7 @@ func TestTheOperatorsCredentialNeverTakesThePlaceOfAUsers(t *testing.T) {
 		if c.users != "" {
 			r.Header.Set(c.own, c.users)
 		}
-		newHandler(serversfile.Server{URL: target, Headers: c.configured}, limits, quiet).ServeHTTP(w, r)
+		newHandler(serversfile.Server{URL: target, Headers: c.configured}, limits, nil, quiet).ServeHTTP(w, r)
 		if got := w.Header().Get("Seen"); got != c.want {
 			t.Errorf("%v: the backend saw %q", c, got)
 		}

@@ -1,6 +1,7 @@
 // Package remote serves an MCP server that has a URL. Requests for a Streamable HTTP server pass through a proxy,
 // whatever their revision. A server that turns out to speak only HTTP+SSE is served by package sse, and a
-// session that a server of only 2026-07-28 refuses by package stateless.
+// session that a server of only 2026-07-28 refuses by package stateless. Package lobby stands in for a server
+// with its own sign-in until the user has connected.
 package remote
 
 import (
@@ -13,11 +14,13 @@ import (
 	"time"
 
 	"mcpgate/internal/backend"
+	"mcpgate/internal/inward"
 	"mcpgate/internal/jsonrpc"
 	"mcpgate/internal/logging"
 	"mcpgate/internal/serversfile"
 	"mcpgate/internal/settings"
 	"mcpgate/internal/wholebody"
+	"mcpgate/mcp-bridge/internal/lobby"
 	"mcpgate/mcp-bridge/internal/origin"
 	"mcpgate/mcp-bridge/internal/session"
 	"mcpgate/mcp-bridge/internal/sse"
@@ -26,11 +29,16 @@ import (
 
 // Configure returns the backend for a server. Its limits apply only to sessions that the bridge keeps.
 func Configure(r *settings.Reader, server serversfile.Server) backend.Opener {
+	return ConfigureWith(r, server, inward.Traefik(r))
+}
+
+// ConfigureWith is Configure for a bridge that reaches auth by way of edge.
+func ConfigureWith(r *settings.Reader, server serversfile.Server, edge http.RoundTripper) backend.Opener {
 	limits := session.Limits{
 		MaxSessions: int(r.Int("BRIDGE_MAX_SESSIONS", 32, 1)),
 		IdleTimeout: r.Duration("SESSION_TIMEOUT", time.Hour, time.Second),
 	}
-	return func(log *slog.Logger) (http.Handler, error) { return newHandler(server, limits, log), nil }
+	return func(log *slog.Logger) (http.Handler, error) { return newHandler(server, limits, edge, log), nil }
 }
 
 // handler is the MCP endpoint. It has no health check, since a server may answer only to a user's credential.
@@ -41,13 +49,16 @@ type handler struct {
 	proxy     *proxy
 	sse       *sse.Handler
 	stateless *stateless.Handler
+	lobby     *lobby.Lobby
 	transport atomic.Int32 // What the server is known to speak.
 }
 
-func newHandler(server serversfile.Server, limits session.Limits, log *slog.Logger) *handler {
+func newHandler(server serversfile.Server, limits session.Limits, edge http.RoundTripper, log *slog.Logger) *handler {
 	client := origin.NewClient(server)
+	client.Edge = edge
 	h := &handler{client: client, proxy: newProxy(log), sse: sse.NewHandler(client, limits, log)}
 	h.stateless = stateless.NewHandler(client, limits.IdleTimeout, log)
+	h.lobby = lobby.New(server.Name, client, h.pass, limits.IdleTimeout)
 	h.Handler = wholebody.Handler(http.HandlerFunc(h.serve), wholebody.MaxBytes)
 	return h
 }
@@ -66,18 +77,25 @@ func (h *handler) serve(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "TRACE would show this server's credentials.", http.StatusMethodNotAllowed)
 		return
 	}
-	if stateless.Owns(r) {
-		h.stateless.ServeHTTP(w, r)
-		return
-	}
-	if h.transport.Load() == speaksSSE && !mayBeginSession(r) {
-		h.sse.ServeHTTP(w, r)
-		return
-	}
 	body := make([]byte, r.ContentLength)
 	if len(body) > 0 {
 		_, _ = io.ReadFull(r.Body, body) // It is in memory, and has this length.
 		r.Body = io.NopCloser(bytes.NewReader(body))
+	}
+	if err := h.lobby.Serve(w, r, body); err != nil {
+		h.fail(w, r, body, err)
+	}
+}
+
+// pass is a lobby.Pass, by whichever transport the server speaks.
+func (h *handler) pass(w http.ResponseWriter, r *http.Request, body []byte) error {
+	if stateless.Owns(r) {
+		h.stateless.ServeHTTP(w, r)
+		return nil
+	}
+	if h.transport.Load() == speaksSSE && !mayBeginSession(r) {
+		h.sse.ServeHTTP(w, r)
+		return nil
 	}
 	var done func() // Set if the server turns out to speak HTTP+SSE.
 	err := h.proxy.pass(w, r, func(out *http.Request) (*http.Response, error) {
@@ -97,9 +115,10 @@ func (h *handler) serve(w http.ResponseWriter, r *http.Request) {
 		h.sse.ServeHTTP(w, r)
 	case errors.Is(err, errHasNoSessions):
 		h.stateless.ServeHTTP(w, r)
-	case err != nil:
-		h.fail(w, r, body, err)
+	default:
+		return err
 	}
+	return nil
 }
 
 // fail answers a request that got no response that can be passed on.

@@ -3,12 +3,9 @@
 package credentials
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
-	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -16,10 +13,8 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"mcpgate/internal/childenv"
-	"mcpgate/internal/netguard"
 	"mcpgate/internal/service"
 	"mcpgate/internal/settings"
-	"mcpgate/internal/textfile"
 )
 
 // credentialHeader matches the headers that both edges remove from a caller's request and copy from auth's answer.
@@ -43,24 +38,11 @@ type Credential struct {
 	Prefix *string `yaml:"prefix"`
 }
 
-// Provider is where each user connects their own account.
-type Provider struct {
-	// Preset fills in the name and the URLs. The only one is github.
-	Preset string `yaml:"preset"`
-	// Name is what users see on the Connect button.
-	Name string `yaml:"name"`
-	// AuthorizeURL and TokenURL are the provider's OAuth endpoints.
-	AuthorizeURL string `yaml:"authorize_url"`
-	TokenURL     string `yaml:"token_url"`
-	// ClientID and ClientSecret are those of the gateway's app at the provider.
-	ClientID     string `yaml:"client_id"`
-	ClientSecret string `yaml:"client_secret"`
-	// Scopes are asked for when a user connects.
-	Scopes textfile.List `yaml:"scopes"`
-}
-
 // PerUser reports whether each user has their own.
 func (c Credential) PerUser() bool { return c.Value == "" }
+
+// IsHosted reports whether the service is a remote server with its own sign-in.
+func (c Credential) IsHosted() bool { return c.OAuth != nil && c.OAuth.Server != "" }
 
 // Written returns the values that may hold a secret, as they stand in the file.
 func (c Credential) Written() []string {
@@ -75,19 +57,19 @@ func (c Credential) LacksBraces() bool {
 	return slices.ContainsFunc(c.Written(), settings.LacksBraces) || (c.OAuth != nil && settings.LacksBraces(c.OAuth.ClientID))
 }
 
-// Set holds each service's credentials, by the service's name.
-type Set map[string][]Credential
+// List holds one service's credentials.
+type List []Credential
 
-// Services returns, in order, the services that have credentials.
-func (s Set) Services() []string { return slices.Sorted(maps.Keys(s)) }
-
-// PerUser returns the one credential of a service that each user supplies, if it has such a one.
-func (s Set) PerUser(service string) (Credential, bool) {
-	if i := slices.IndexFunc(s[service], Credential.PerUser); i >= 0 {
-		return s[service][i], true
+// PerUser returns the one credential that each user supplies, if there is such a one.
+func (l List) PerUser() (Credential, bool) {
+	if i := slices.IndexFunc(l, Credential.PerUser); i >= 0 {
+		return l[i], true
 	}
 	return Credential{}, false
 }
+
+// Set holds each service's credentials, by the service's name.
+type Set map[string]List
 
 // Expander fills in references to settings, such as ${NAME}.
 type Expander func(string) (string, error)
@@ -96,6 +78,12 @@ type Expander func(string) (string, error)
 func (s Set) Add(c Credential, expand Expander) error {
 	c.Header = http.CanonicalHeaderKey(strings.TrimSpace(c.Header))
 	c.Env = strings.TrimSpace(c.Env)
+	if c.IsHosted() {
+		if c.Env != "" || c.Prefix != nil || (c.Header != "" && c.Header != "Authorization") {
+			return errors.New("env, prefix and header do not go with server, which gets its token in Authorization")
+		}
+		c.Header = "Authorization"
+	}
 	if err := c.place(); err != nil {
 		return err
 	}
@@ -177,33 +165,4 @@ func (c *Credential) complete(expand Expander) (err error) {
 		}
 	}
 	return err
-}
-
-func (o *Provider) complete(expand Expander) error {
-	switch strings.ToLower(o.Preset) {
-	case "":
-	case "github":
-		o.Name = cmp.Or(o.Name, "GitHub")
-		o.AuthorizeURL = cmp.Or(o.AuthorizeURL, "${GITHUB_URL:-https://github.com}/login/oauth/authorize")
-		o.TokenURL = cmp.Or(o.TokenURL, "${GITHUB_URL:-https://github.com}/login/oauth/access_token")
-	default:
-		return errors.New("the only preset is github")
-	}
-	for _, field := range []*string{&o.AuthorizeURL, &o.TokenURL, &o.ClientID, &o.ClientSecret} {
-		var err error
-		if *field, err = expand(*field); err != nil {
-			return err
-		}
-	}
-	for _, address := range []string{o.AuthorizeURL, o.TokenURL} {
-		u, err := url.Parse(address)
-		if err != nil || !netguard.IsSecureURL(address) {
-			return errors.New("oauth needs a preset, or authorize_url and token_url that start with https://")
-		}
-		o.Name = cmp.Or(o.Name, u.Hostname())
-	}
-	if o.ClientID == "" {
-		return errors.New("oauth needs client_id")
-	}
-	return nil
 }

@@ -5,6 +5,7 @@ package edge
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"io"
 	"net/http"
 	"net/url"
@@ -18,6 +19,7 @@ import (
 	"mcpgate/auth/internal/oautherr"
 	"mcpgate/auth/internal/reason"
 	"mcpgate/auth/internal/site"
+	"mcpgate/internal/hosted"
 )
 
 // Edge turns requests into calls, and verdicts into responses.
@@ -118,6 +120,23 @@ func (e Edge) Directory(w http.ResponseWriter, r *http.Request, _ *audit.Event) 
 		return err
 	}
 	return endpoint.WriteJSON(w, http.StatusOK, found)
+}
+
+// Report handles POST hosted.ReportPath, for the bridge.
+func (e Edge) Report(w http.ResponseWriter, r *http.Request, _ *audit.Event) error {
+	body, err := endpoint.ReadBody(r, "application/json", oautherr.InvalidRequest)
+	if err != nil {
+		return err
+	}
+	var report hosted.Report
+	if err := json.Unmarshal(body, &report); err != nil {
+		return oautherr.InvalidRequest.Refuse(reason.BodyUnreadable, "The body is not a report of a challenge.")
+	}
+	advice, err := e.Gate.Advise(r.Context(), endpoint.BearerToken(r.Header), report)
+	if err != nil {
+		return err
+	}
+	return endpoint.WriteJSON(w, http.StatusOK, advice)
 }
 
 // TooLarge answers the requests whose Content-Length Traefik finds to be over verify.MaxBody.

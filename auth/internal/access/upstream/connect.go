@@ -3,7 +3,10 @@ package upstream
 import (
 	"context"
 	"crypto/rand"
+	"errors"
+	"fmt"
 	"net/url"
+	"slices"
 	"time"
 
 	"golang.org/x/oauth2"
@@ -13,6 +16,8 @@ import (
 	"mcpgate/auth/internal/reason"
 	"mcpgate/auth/internal/secret"
 	"mcpgate/auth/internal/store"
+	"mcpgate/internal/hosted"
+	"mcpgate/internal/netguard"
 )
 
 const tripLifetime = 10 * time.Minute
@@ -25,83 +30,115 @@ func tripKey(state string, v Visitor, c credentials.Credential) string {
 // Visitor is a user in one browser session.
 type Visitor struct{ User, Session string }
 
+// authorization is what an authorization request asks for, and of whom.
+type authorization struct {
+	URL    string   `json:"-"`
+	Scopes []string `json:"scopes,omitempty"`
+	// The rest is set only for a hosted server. SendsIss means that its callback must name the Issuer (RFC 9207).
+	Client   *client `json:"client,omitempty"`
+	Issuer   string  `json:"issuer,omitempty"`
+	SendsIss bool    `json:"sends_iss,omitempty"`
+}
+
 // trip is a pending authorization request to a provider.
 type trip struct {
 	Verifier string `json:"verifier"`
 	Ticket   string `json:"ticket,omitempty"`
+	// Hosted is a hosted server's authorization. It is sealed, since it has the client's secret.
+	Hosted []byte `json:"hosted,omitempty"`
 }
 
+// callbackURL is different for each service, which prevents mix-up attacks between providers (RFC 9700, section 4.4).
+func (s Service) callbackURL(service string) string { return s.Issuer + "/callback/" + service }
+
 // Begin returns the provider's authorization URL. ticket, from Detour, is optional, and Finish returns it.
-func (s Service) Begin(ctx context.Context, v Visitor, c credentials.Credential, ticket string) (string, error) {
-	state, t := rand.Text(), trip{oauth2.GenerateVerifier(), ticket}
-	address := s.client(c, oauth2.AuthStyleInParams).AuthCodeURL(state, oauth2.S256ChallengeOption(t.Verifier))
-	return address, s.DB.Put(ctx, tripKey(state, v, c), t, tripLifetime)
+func (s Service) Begin(ctx context.Context, v Visitor, c credentials.Credential, ticket string) (address string, err error) {
+	state, t := rand.Text(), trip{Verifier: oauth2.GenerateVerifier(), Ticket: ticket}
+	a := authorization{URL: c.OAuth.AuthorizeURL, Scopes: c.OAuth.Scopes}
+	options := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(t.Verifier)}
+	if c.IsHosted() {
+		if a, err = s.prepareHosted(ctx, v.User, c); err != nil {
+			return "", err
+		}
+		t.Hosted = sealJSON(s.key(v.User, c.Service), a)
+		options = append(options, oauth2.SetAuthURLParam("resource", a.Client.Resource))
+	}
+	config := oauth2.Config{
+		ClientID: clientOf(c, a.Client).ID, Scopes: a.Scopes, RedirectURL: s.callbackURL(c.Service), Endpoint: oauth2.Endpoint{AuthURL: a.URL},
+	}
+	return config.AuthCodeURL(state, options...), s.DB.Put(ctx, tripKey(state, v, c), t, tripLifetime)
 }
 
 // Finish handles the provider's callback, once, and stores the tokens. If the user declined there, nothing is stored.
+// It returns the ticket along with the provider's refusal too, so that the user can still go on.
 func (s Service) Finish(
 	ctx context.Context, v Visitor, c credentials.Credential, callback url.Values,
 ) (ticket string, connected bool, err error) {
 	var t trip
+	var a authorization
 	err = s.DB.Update(ctx, func(tx *store.Tx) error {
 		found, err := tx.Get(tripKey(callback.Get("state"), v, c), &t)
-		if err == nil && !found {
+		if err == nil && (!found || (c.IsHosted() && !openJSON(s.key(v.User, c.Service), t.Hosted, &a))) {
 			err = oautherr.InvalidRequest.Refuse(reason.UnknownConnectionState,
 				"This was started by someone else, in another browser, or too long ago. Connect again.")
 		}
 		tx.Delete(tripKey(callback.Get("state"), v, c))
+		tx.Delete(recordKey(v.User, c.Service) + attemptSuffix)
+		if callback.Get("error") == "invalid_scope" { // Or a server's demand for a scope that does not exist would stand.
+			tx.Delete(recordKey(v.User, c.Service) + demandSuffix)
+		}
 		return err
 	})
-	if err != nil || callback.Get("error") == string(oautherr.AccessDenied) {
+	if err != nil {
+		return "", false, err
+	}
+	if err := a.checkCallback(c, callback); err != nil || callback.Has("error") {
 		return t.Ticket, false, err
 	}
-	if callback.Has("error") {
-		return "", false, oautherr.InvalidRequest.Refuse(reason.ProviderError,
-			"%s refused (%.40s). An admin should check this connection's settings.", c.OAuth.Name, callback.Get("error"))
-	}
-	token, err := s.ask(c, func(client *oauth2.Config) (*oauth2.Token, error) {
-		return client.Exchange(withClient(ctx), callback.Get("code"), oauth2.VerifierOption(t.Verifier))
+	token, err := s.ask(ctx, clientOf(c, a.Client), url.Values{
+		"grant_type": {"authorization_code"}, "code": {callback.Get("code")}, "code_verifier": {t.Verifier},
+		"redirect_uri": {s.callbackURL(c.Service)},
 	})
 	if err != nil {
-		return "", false, oautherr.TemporarilyUnavailable.Refuse(reason.UpstreamUnavailable,
-			"%s did not complete the connection. Try again.", c.OAuth.Name).Because(oautherr.WithoutBody(err))
+		return t.Ticket, false, errExchange(c, a, err)
 	}
-	return t.Ticket, true, s.DB.Put(ctx, recordKey(v.User, c.Service), s.seal(v.User, c, token), store.Forever)
+	return t.Ticket, true, s.DB.Put(ctx, recordKey(v.User, c.Service), s.seal(v.User, c, &grant{*token, a.Client, a.Scopes}), store.Forever)
 }
 
-func ticketKey(user, ticket string) string {
-	return "oauth:connection_ticket:" + secret.Hash(user+" "+ticket)
-}
-
-// Detour returns the URL of the connection page, with a ticket that leads on to destination afterwards. destination is
-// stored encrypted, because it holds an authorization code.
-func (s Service) Detour(ctx context.Context, user, service, destination string) (string, error) {
-	ticket := rand.Text()
-	sealed := s.key(user, "ticket").Seal([]byte(destination))
-	return s.URL(service) + "/" + ticket, s.DB.Put(ctx, ticketKey(user, ticket), sealed, tripLifetime)
-}
-
-// Offered notes which services' connections a ticket's page offers, if there may be several.
-func (s Service) Offered(ctx context.Context, user, ticket string, services []string) error {
-	return s.DB.Put(ctx, ticketKey(user, ticket)+":services", services, tripLifetime)
-}
-
-// Offers returns what Offered noted, or nil.
-func (s Service) Offers(ctx context.Context, user, ticket string) (services []string, err error) {
-	_, err = s.DB.Get(ctx, ticketKey(user, ticket)+":services", &services)
-	return services, err
-}
-
-// Destination returns where the user was going when they got the ticket.
-func (s Service) Destination(ctx context.Context, user, ticket string) (string, error) {
-	var sealed []byte
-	found, err := s.DB.Get(ctx, ticketKey(user, ticket), &sealed)
-	if err == nil && !found {
-		err = oautherr.InvalidRequest.Refuse(reason.FlowExpired, "This sign-in has expired. Start again from your application.")
+// checkCallback refuses a callback from another issuer, and one with an error other than the user's own refusal.
+func (a authorization) checkCallback(c credentials.Credential, callback url.Values) error {
+	code, description := callback.Get("error"), callback.Get("error_description")
+	switch {
+	case c.IsHosted() && (a.SendsIss || callback.Has("iss")) && !slices.Equal(callback["iss"], []string{a.Issuer}):
+		return oautherr.InvalidRequest.Refuse(reason.UpstreamIssuerMismatch,
+			"The answer does not name %.200q as its issuer, so it was not used.", a.Issuer)
+	case !callback.Has("error") || (code == string(oautherr.AccessDenied) && (description == "" || !c.IsHosted())):
+		return nil
+	case code == string(oautherr.AccessDenied): // Also the answer of a provider whose own admin must first approve the gateway.
+		return oautherr.InvalidRequest.Refuse(reason.ProviderError, "%s was not connected (%s).", c.OAuth.Name, quote(code, description))
 	}
-	if err != nil {
-		return "", err
+	return oautherr.InvalidRequest.Refuse(reason.ProviderError,
+		"%s refused (%s). An admin should check this connection's settings.", c.OAuth.Name, quote(code, description))
+}
+
+// quote returns a provider's error in a form that can be shown.
+func quote(code, description string) string {
+	if description == "" {
+		return fmt.Sprintf("%.40q", code)
 	}
-	destination, err := s.key(user, "ticket").Open(sealed)
-	return string(destination), err
+	return fmt.Sprintf("%.40q: %.300q", code, description)
+}
+
+// errExchange explains why a code was not exchanged. The provider's description is left out, since it could repeat the code.
+func errExchange(c credentials.Credential, a authorization, err error) error {
+	_, isBlocked := errors.AsType[*netguard.BlockedError](err)
+	switch {
+	case isBlocked:
+		return errUnusable(c, hosted.Unanswered(a.Client.TokenURL, err))
+	case refusesClient(err) && c.OAuth.ClientID != "":
+		return oautherr.TemporarilyUnavailable.Refuse(reason.UpstreamUnavailable,
+			"%s did not accept the gateway's app. An admin should check client_id and client_secret in the policy.", c.OAuth.Name)
+	}
+	return oautherr.TemporarilyUnavailable.Refuse(reason.UpstreamUnavailable,
+		"%s did not complete the connection. Try again.", c.OAuth.Name).Because(oautherr.WithoutBody(err))
 }

@@ -20,7 +20,7 @@ func TestABackendIsToldWhichHeaderIsTheUsersOwn(t *testing.T) {
 		}
 		const told = "X-Api-Key|" + gatewayURL + "/account/connections/a|"
 		expect(told)
-		own, _ := w.Policy.Current().Credentials.PerUser("a")
+		own, _ := w.Policy.Current().Credentials["a"].PerUser()
 		must(w.t, w.Upstream.Paste(w.t.Context(), "alice", own, "hers"))
 		expect(told + "hers")
 		w.setPolicy("credentials:\n- {service: a, header: x-api-key, value: shared}\n")

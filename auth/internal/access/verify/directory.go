@@ -73,7 +73,7 @@ func (g *Gate) listFor(ctx context.Context, c *Caller, from sources) (found dire
 		}
 		entry := directory.Entry{Name: s.Name, URL: s.URL, View: c.view(from.rules, s.Name)}
 		state := []any{entry.View, s.Healthy, s.Started}
-		if own, perUser := from.rules.Credentials.PerUser(s.Name); perUser {
+		if own, perUser := g.Upstream.Credentials(from.rules.Credentials, s.Name).PerUser(); perUser {
 			connection, err := g.Upstream.State(ctx, c.User.ID, own)
 			if err != nil {
 				return found, err

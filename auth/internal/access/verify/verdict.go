@@ -12,6 +12,7 @@ import (
 	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/reason"
 	"mcpgate/internal/directory"
+	"mcpgate/internal/hosted"
 	"mcpgate/internal/service"
 	"mcpgate/internal/view"
 )
@@ -58,6 +59,8 @@ type Verdict struct {
 	// isAdmin means that an admin is calling in person, not through an API key.
 	isAdmin     bool
 	credentials http.Header
+	// reportURL is set if the service may be a hosted server.
+	reportURL string
 	// view is set if the response may list tools that are hidden from the caller.
 	view *view.View
 	// papers are set for the hub, in place of a statement.
@@ -79,6 +82,9 @@ func (v *Verdict) SetBackendHeaders(h http.Header) {
 	h.Set("X-User-Id", v.Caller.User.ID)
 	h.Set("X-User-Name", v.Caller.User.Name)
 	h.Set("X-Auth-Token", v.statement)
+	if v.reportURL != "" {
+		h.Set(hosted.ReportHeader, v.reportURL)
+	}
 	if v.isAdmin {
 		h.Set(service.AdminHeader, "true")
 	}

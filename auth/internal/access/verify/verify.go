@@ -59,6 +59,7 @@ type Gate struct {
 	notary notary
 	// delegations are the credentials with which the hub and the portal call services.
 	delegations delegations
+	reportURLs  reportURLs
 	sessions    *store.Cache[string, sessionOwner]
 	// newSessions bounds the records that invented session ids can make.
 	newSessions *ratelimit.Limiter
@@ -77,6 +78,7 @@ func New(config Config) *Gate {
 		rates:       ratelimit.NewShared(config.DB),
 		notary:      newNotary(config.Site, config.Keyring),
 		delegations: newDelegations(config.Keyring),
+		reportURLs:  newReportURLs(config.Site.Issuer(), config.Keyring),
 		sessions:    store.NewCache[string, sessionOwner](config.DB, maxCachedSessions),
 		newSessions: ratelimit.PerMinute(maxNewSessions, nil),
 		release:     sync.OnceFunc(func() { close(released) }),

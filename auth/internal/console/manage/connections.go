@@ -20,11 +20,13 @@ type Connection struct {
 	State   upstream.State
 	// Only one is set: Paste describes the secret to paste, and Provider names the OAuth provider to connect to.
 	Paste, Provider string
+	// Lacking are the scopes that the service has demanded since the actor connected.
+	Lacking []string
 }
 
 func (a Actor) credential(service string) (credentials.Credential, error) {
 	rules := a.parts.Policy.Current()
-	c, declared := rules.Credentials.PerUser(service)
+	c, declared := a.parts.Upstream.Credentials(rules.Credentials, service).PerUser()
 	if !declared || !rules.Offers(policy.Caller{User: a.User}, service) {
 		return c, notFound("connection")
 	}
@@ -32,18 +34,24 @@ func (a Actor) credential(service string) (credentials.Credential, error) {
 }
 
 // Connections lists the actor's connections to the services that they may use. If only is set, it lists just that service's.
-func (a Actor) Connections(ctx context.Context, only string) (list []Connection, err error) {
-	for _, service := range a.parts.Policy.Current().Credentials.Services() {
+func (a Actor) Connections(ctx context.Context, only string) ([]Connection, error) {
+	return a.connections(ctx, func(service string) bool { return only == "" || service == only })
+}
+
+func (a Actor) connections(ctx context.Context, isWanted func(service string) bool) (list []Connection, err error) {
+	for _, service := range a.parts.Upstream.Services(ctx, a.parts.Policy.Current().Credentials, isWanted) {
 		c, err := a.credential(service)
-		if err != nil || (only != "" && service != only) {
+		if err != nil {
 			continue
 		}
 		item := Connection{Service: service, Paste: c.Paste}
 		if c.OAuth != nil {
 			item.Provider = c.OAuth.Name
 		}
-		item.State, err = a.parts.Upstream.State(ctx, a.User.ID, c)
-		if err != nil {
+		if item.State, err = a.parts.Upstream.State(ctx, a.User.ID, c); err != nil {
+			return nil, err
+		}
+		if item.Lacking, err = a.parts.Upstream.Lacking(ctx, a.User.ID, c); err != nil {
 			return nil, err
 		}
 		list = append(list, item)
@@ -85,7 +93,7 @@ func (a Actor) FinishConnecting(ctx context.Context, service, session string, ca
 	return ticket, err
 }
 
-// Disconnect forgets the actor's credential for a service.
+// Disconnect forgets the actor's credential for a service, and revokes it at its provider where that can be done.
 func (a Actor) Disconnect(ctx context.Context, service string) error {
 	return a.record(audit.ConnectionRemoved, service, a.parts.Upstream.Disconnect(ctx, a.User.ID, service))
 }
@@ -98,12 +106,13 @@ func (c Connection) IsMissing() bool {
 // Offer returns where to redirect a user who has just consented: to destination or, if the services need upstream
 // accounts that they have not connected, first to the page for connecting those.
 func (p Parts) Offer(ctx context.Context, user users.User, consent grants.Consent, destination string) (string, error) {
-	list, err := p.As(user, false, new(audit.Event)).Connections(ctx, "")
+	rules, caller := p.Policy.Current(), policy.Caller{User: user, Client: consent.Client}
+	list, err := p.As(user, false, new(audit.Event)).connections(ctx, func(service string) bool {
+		return service == consent.Service || (consent.Reach.Covers(service) && rules.Connect(caller, service).Effect == policy.Allow)
+	})
 	var missing []string
 	for _, c := range list {
-		isReached := consent.Reach.Covers(c.Service) &&
-			p.Policy.Current().Connect(policy.Caller{User: user, Client: consent.Client}, c.Service).Effect == policy.Allow
-		if c.IsMissing() && (c.Service == consent.Service || isReached) {
+		if c.IsMissing() {
 			missing = append(missing, c.Service)
 		}
 	}
@@ -123,6 +132,5 @@ func (a Actor) Offered(ctx context.Context, ticket string) ([]Connection, error)
 	if err != nil || services == nil {
 		return nil, err
 	}
-	list, err := a.Connections(ctx, "")
-	return slices.DeleteFunc(list, func(c Connection) bool { return !slices.Contains(services, c.Service) }), err
+	return a.connections(ctx, func(service string) bool { return slices.Contains(services, service) })
 }

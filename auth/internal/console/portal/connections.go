@@ -1,6 +1,7 @@
 package portal
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
 
@@ -12,13 +13,18 @@ import (
 
 // connections shows all of the user's connections, or the one in the URL. With a ticket, the page is a step between
 // consent and the redirect back to the client.
-func connections(v visit) error {
-	ticket := mux.Vars(v.r)["ticket"]
+func connections(v visit) error { return showConnections(v, v.id(), mux.Vars(v.r)["ticket"], nil) }
+
+// showConnections shows a provider's refusal on the same page, where the user can try again or go on without it.
+func showConnections(v visit, service, ticket string, problem error) error {
 	list, err := v.Offered(v.ctx, ticket)
 	if err == nil && list == nil {
-		list, err = v.Connections(v.ctx, v.id())
+		list, err = v.Connections(v.ctx, service)
 	}
-	return v.show("connections", map[string]any{"Items": list, "Ticket": ticket}, err)
+	if err != nil || (problem != nil && list == nil) {
+		return cmp.Or(problem, err)
+	}
+	return v.showWith("connections", map[string]any{"Items": list, "Ticket": ticket}, problem)
 }
 
 func (p *Portal) connect(v visit) error {
@@ -26,7 +32,7 @@ func (p *Portal) connect(v visit) error {
 	provider, err := v.Connect(v.ctx, v.form.Get("id"), v.form.Get("secret"), v.csrf, v.form.Get("ticket"))
 	switch {
 	case err != nil:
-		return err
+		return showConnections(v, v.form.Get("id"), v.form.Get("ticket"), err)
 	case provider != "":
 		return pages.Redirect(v.w, provider)
 	}
@@ -36,7 +42,7 @@ func (p *Portal) connect(v visit) error {
 func (p *Portal) connectionCallback(v visit) error {
 	ticket, err := v.FinishConnecting(v.ctx, v.id(), v.csrf, v.r.URL.Query())
 	if err != nil {
-		return err
+		return showConnections(v, v.id(), ticket, err)
 	}
 	return p.offerNext(v, ticket)
 }

@@ -31,12 +31,17 @@ func (e *exam) survey(target string) []service {
 	r := e.Settings
 	var issuer string
 	var check func() error
+	var config server.Config
 	domain := r.BaseDomain()
 	if r.String("BASE_DOMAIN", "") != "" {
-		issuer, check = "https://auth."+domain, func() error { return stack.CheckSettings(r) }
+		issuer, check = "https://auth."+domain, func() error {
+			config = server.DeployedConfig(r)
+			return stack.CheckSettings(r)
+		}
 	} else {
 		local := server.Standalone{LocalURL: cmp.Or(e.Standalone.LocalURL, "http://localhost:8080")}
-		issuer, check = server.StandaloneConfig(r, local).Issuer(), r.Err
+		config = server.StandaloneConfig(r, local)
+		issuer, check = config.Issuer(), r.Err
 	}
 	usual := strings.NewReplacer("//127.0.0.1", "//localhost", "//[::1]", "//localhost").Replace
 	asked := usual(strings.ToLower(strings.TrimRight(target, "/")))
@@ -63,11 +68,13 @@ func (e *exam) survey(target string) []service {
 		services, e.Standalone = e.deployedServices(domain), standalone.Status{}
 	}
 	if whole {
+		e.upstreams(config, issuer, services)
 		return e.serversFile(services, "")
 	}
 	for _, s := range services {
 		if own := usual(s.URL); own == asked || own == asked+"/mcp" {
 			s.URL = target
+			e.upstreams(config, issuer, []service{s})
 			return e.serversFile([]service{s}, s.Name)
 		}
 	}

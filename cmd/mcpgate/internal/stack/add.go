@@ -2,7 +2,7 @@ package stack
 
 import (
 	"cmp"
-	"encoding/json"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -16,7 +16,6 @@ import (
 
 	"mcpgate/internal/atomicfile"
 	"mcpgate/internal/directory"
-	"mcpgate/internal/netguard"
 	"mcpgate/internal/serversfile"
 	"mcpgate/internal/service"
 	"mcpgate/internal/settings"
@@ -53,17 +52,18 @@ type NewService struct {
 	stage    string   // The stage of mcp-bridge/Dockerfile that can run it.
 	base     string   // For the stage "image": the image, and its working folder.
 	baseDir  string
-	notes    []string // What to check after the files are written.
+	policy   *policyEdit // Set for a remote server with its own sign-in.
+	notes    []string    // What to check after the files are written.
 }
 
 // Add writes mcp-NAME/docker-compose.yml, and beside it a .env for the service's variables. It overwrites neither, and
-// writes nothing for a server that could not run.
-func Add(s NewService, r *settings.Reader, out io.Writer) error {
+// writes nothing for a server that could not run. A remote server with its own sign-in also gets its entry in the policy.
+func Add(ctx context.Context, s NewService, r *settings.Reader, out io.Writer) error {
 	s.Env = maps.Clone(s.Env)
 	if s.Env == nil {
 		s.Env = map[string]string{}
 	}
-	if err := s.complete(r); err != nil {
+	if err := s.complete(ctx, r); err != nil {
 		return err
 	}
 	if s.Name == directory.Hub {
@@ -80,7 +80,10 @@ func Add(s NewService, r *settings.Reader, out io.Writer) error {
 	if _, err := os.Lstat(path); err == nil {
 		if holds(path, compose) && holds(filepath.Join(s.Name, settings.File), env) {
 			fmt.Fprintf(out, "%s is already added, with the same values.\n", s.Name)
-			return nil
+			if s.URL == nil {
+				return nil
+			}
+			return s.finish(out) // What the server says may have changed.
 		}
 		remove := "the folder " + s.Name
 		if s.Name == directory.Hub { // That folder has the gateway's own files too.
@@ -98,15 +101,19 @@ func Add(s NewService, r *settings.Reader, out io.Writer) error {
 		return err
 	}
 	fmt.Fprintf(out, "Wrote %s. After just up, it is at https://%s.<your domain>/mcp\n", path, s.Name)
+	return s.finish(out)
+}
+
+func (s *NewService) finish(out io.Writer) error {
 	for _, note := range s.notes {
 		fmt.Fprintln(out, "  Note:", note)
 	}
-	return nil
+	return s.policy.write(out)
 }
 
 // AddFrom adds each server in a servers file. One that cannot be added does not stop the rest. like holds the flags, over
 // which an entry's own keys take precedence.
-func AddFrom(file string, like NewService, r *settings.Reader, out io.Writer) error {
+func AddFrom(ctx context.Context, file string, like NewService, r *settings.Reader, out io.Writer) error {
 	list, err := serversfile.Read(file)
 	if err != nil {
 		return err
@@ -124,7 +131,9 @@ func AddFrom(file string, like NewService, r *settings.Reader, out io.Writer) er
 			s := like
 			s.Server, s.fromFile = entry, true
 			s.Process, s.Serial, s.Roots = cmp.Or(entry.Process, like.Process), cmp.Or(entry.Serial, like.Serial), entry.Roots || like.Roots
-			err = Add(s, r, out)
+			if err = s.replaceMCPRemote(); err == nil {
+				err = Add(ctx, s, r, out)
+			}
 		}
 		if err != nil {
 			failures = append(failures, fmt.Errorf("%s was not added: %w", cmp.Or(entry.Name, entry.Key), err))
@@ -134,7 +143,7 @@ func AddFrom(file string, like NewService, r *settings.Reader, out io.Writer) er
 }
 
 // complete fills in the defaults and validates the result.
-func (s *NewService) complete(r *settings.Reader) error {
+func (s *NewService) complete(ctx context.Context, r *settings.Reader) error {
 	given := strings.ToLower(strings.TrimSpace(s.Name))
 	s.Name = "mcp-" + strings.TrimPrefix(given, "mcp-")
 	s.Port, s.Path = cmp.Or(s.Port, defaultPort), cmp.Or(s.Path, "/mcp")
@@ -150,22 +159,11 @@ func (s *NewService) complete(r *settings.Reader) error {
 	case s.Host != "" && !hostHeader.MatchString(s.Host):
 		return errors.New("--host must be a host name, with or without a port")
 	case s.URL != nil:
-		return s.completeRemote()
+		return s.completeRemote(ctx, r)
 	case len(s.Command) > 0:
 		return s.completeCommand(r)
 	}
 	return nil
-}
-
-func (s *NewService) completeRemote() error {
-	if netguard.IsLoopbackHost(s.URL.Hostname()) {
-		return errors.New("its url is on localhost, which means something else inside a container: " +
-			"run it as an image, or use mcpgate up --servers")
-	}
-	headers, err := json.Marshal(s.Headers)
-	s.Env = map[string]string{"BRIDGE_URL": s.URL.String(), "BRIDGE_HEADERS": string(headers)}
-	s.stage, s.Volumes = "proxy", nil
-	return err
 }
 
 func (s *NewService) note(format string, args ...any) {

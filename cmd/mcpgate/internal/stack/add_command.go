@@ -107,7 +107,7 @@ func (s *NewService) unwrap() error {
 	case isShell():
 		return errors.New("its command is a shell's script: name the program that it starts, such as npx, and put its variables in env or --env")
 	case strings.HasPrefix(program, "http://") || strings.HasPrefix(program, "https://"):
-		return errors.New(`a remote server is added from a file: write {"mcpServers": {"NAME": {"url": "URL"}}} in one, and give it to --from`)
+		return errors.New(`its command is a URL: give a remote server with --url, or in a file as "url"`)
 	case !s.fromFile && strings.Contains(program, " "):
 		return errors.New("its program has a space: write the command without quotes around the whole of it")
 	}

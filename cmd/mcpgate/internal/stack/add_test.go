@@ -40,7 +40,7 @@ func addEntry(t *testing.T, entry string, like NewService, volumes ...string) ad
 	}
 	var out strings.Builder
 	var a added
-	if err := AddFrom("mcp.json", like, settings.From(nil), &out); err != nil {
+	if err := AddFrom(t.Context(), "mcp.json", like, settings.From(nil), &out); err != nil {
 		a.err = strings.ReplaceAll(err.Error(), dir, "<here>")
 	}
 	compose, _ := os.ReadFile("mcp-a/docker-compose.yml")
@@ -82,7 +82,7 @@ func TestWhatCouldNotRunIsNotAdded(t *testing.T) {
 		`{"command": "uvx"}`:                                                "nothing to run",
 		`{"command": "bash -c 'npx x $s3cret'"}`:                            "a shell's script",
 		`{"command": "bash /home/me/s3cret.sh"}`:                            "a shell's script",
-		`{"command": "https://example.com/mcp?key=s3cret"}`:                 "a remote server is added from a file",
+		`{"command": "https://example.com/mcp?key=s3cret"}`:                 "give a remote server with --url",
 
 		`{"command": "docker run -i --rm -e K=s3cret mcp/other"}`:                    "docker pull mcp/other",
 		`{"command": "docker run -v /srv/a:/a:ro mcp/time"}`:                         "--volume /srv/a:/a:ro",
@@ -147,7 +147,7 @@ func addCommand(t *testing.T, env map[string]string, command ...string) string {
 	t.Helper()
 	t.Chdir(t.TempDir())
 	var out strings.Builder
-	if err := Add(NewService{Server: serversfile.Server{Name: "a", Command: command, Env: env}}, settings.From(nil), &out); err != nil {
+	if err := Add(t.Context(), NewService{Server: serversfile.Server{Name: "a", Command: command, Env: env}}, settings.From(nil), &out); err != nil {
 		return "refused: " + err.Error()
 	}
 	compose, _ := os.ReadFile("mcp-a/docker-compose.yml")
@@ -193,11 +193,11 @@ func TestVolumesThatCannotBeGiven(t *testing.T) {
 func TestAFileCanBeAddedAgain(t *testing.T) {
 	addEntry(t, `{"command": "npx x", "env": {"K": "${K:-old}"}}`, NewService{})
 	var out strings.Builder
-	if err := AddFrom("mcp.json", NewService{}, settings.From(nil), &out); err != nil {
+	if err := AddFrom(t.Context(), "mcp.json", NewService{}, settings.From(nil), &out); err != nil {
 		t.Fatal(err)
 	}
 	expect(t, out.String(), "mcp-a is already added")
-	expect(t, fmt.Sprint(AddFrom("mcp.json", NewService{}, settings.From(map[string]string{"K": "new"}), &out)), "remove the folder mcp-a")
+	expect(t, fmt.Sprint(AddFrom(t.Context(), "mcp.json", NewService{}, settings.From(map[string]string{"K": "new"}), &out)), "remove the folder mcp-a")
 }
 
 func TestAKeyInAnArgumentStaysOutOfTheComposeFile(t *testing.T) {
@@ -234,7 +234,7 @@ func TestHowACommandIsRun(t *testing.T) {
 	expect(t, addEntry(t, `{"command": "npx x", "process": "session", "serial": false}`, flags).compose,
 		`PROCESS: "session", BRIDGE_SERIAL: "false"`)
 	expect(t, addEntry(t, `{"command": "npx x", "env": {"BRIDGE_PROCESS": "shared"}}`, NewService{}).compose, "DATA_DIR", "!BRIDGE_PROCESS")
-	expect(t, addEntry(t, `{"url": "https://example.com/mcp"}`, flags).compose, "target: proxy", "!BRIDGE_", "!volumes")
+	expect(t, addEntry(t, `{"url": "https://example.com/mcp?key=k"}`, flags).compose, "target: proxy", "!BRIDGE_", "!volumes")
 }
 
 func FuzzDockerRun(f *testing.F) {

@@ -60,6 +60,9 @@ func newKeeper(r *settings.Reader, path, dataDir string, out io.Writer) (*keeper
 func (k *keeper) bridge(entry serversfile.Server) backend.Opener {
 	entry.DataDir = filepath.Join(k.dataDir, serversDir, entry.Name)
 	open := bridge.For(k.settings, entry)
+	if entry.URL != nil {
+		open = bridge.RemoteInProcess(k.settings, entry, k)
+	}
 	if err := k.settings.Err(); err != nil { // The bridge's settings may first be read at a reload.
 		return failing(err)
 	}
@@ -83,7 +86,7 @@ func (k *keeper) open(ctx context.Context, auth *server.Server, issuer, localURL
 			return fmt.Errorf("%s: %w", name, service.problem)
 		}
 	}
-	k.publish()
+	k.publish(ctx)
 	k.warn()
 	return nil
 }
@@ -138,13 +141,13 @@ func (k *keeper) reload(ctx context.Context) {
 		read, err = readEntries(k.path, variables, k.bridge)
 	}
 	if k.broken = err; err != nil {
-		k.publish()
+		k.publish(ctx)
 		fmt.Fprintf(k.out, "Warning: the servers stay as they were, because %v\n", err)
 		return
 	}
 	k.entries = read
 	changed := k.apply(ctx, k.plans(), k.log)
-	k.publish()
+	k.publish(ctx)
 	k.warn()
 	k.log.Info("reloaded the servers file", "file", k.path, "changed", changed)
 	for _, name := range changed {
@@ -168,7 +171,7 @@ func (k *keeper) problems() []server.Problem {
 	return problems
 }
 
-func (k *keeper) publish() {
+func (k *keeper) publish(ctx context.Context) {
 	problems := k.problems()
 	if k.broken != nil {
 		text := k.broken.Error() + ". Its last good version is in force"
@@ -178,10 +181,12 @@ func (k *keeper) publish() {
 	for name, service := range k.all() {
 		services = append(services, server.Service{Name: name, IsHub: service.isHub, Started: service.started})
 	}
+	remotes := k.remotes()
+	k.auth.SetRemotes(ctx, remotes)
 	k.auth.SetServices(services, problems)
 	if k.path == "" {
 		removeStatus(k.dataDir)
-	} else if err := writeStatus(k.dataDir, Status{k.localURL, k.path, k.names(), problems}); err != nil {
+	} else if err := writeStatus(k.dataDir, Status{k.localURL, k.path, k.names(), problems, remotes}); err != nil {
 		k.log.Warn("doctor will not see the servers file's problems", "cause", err.Error())
 	}
 }

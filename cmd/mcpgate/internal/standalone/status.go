@@ -2,6 +2,7 @@ package standalone
 
 import (
 	"encoding/json"
+	"net/url"
 	"os"
 	"path/filepath"
 
@@ -20,6 +21,8 @@ type Status struct {
 	Services []string
 	// Problems are the entries that are not served.
 	Problems []server.Problem
+	// Remotes are the servers that may have their own sign-in, by name.
+	Remotes map[string]*url.URL
 }
 
 // ReadStatus returns the status of the gateway whose data folder is dir, or the default one if dir is empty.
