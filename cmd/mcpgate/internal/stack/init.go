@@ -26,7 +26,8 @@ type Answers struct {
 
 // Init writes a new .env.
 func Init(ctx context.Context, a Answers, in io.Reader, out io.Writer) error {
-	if _, err := os.Lstat(settings.File); err == nil {
+	policy := addedPolicy()
+	if _, err := os.Lstat(settings.File); err == nil && policy == "" {
 		return errors.New(".env already exists, and its secrets open the stored data: edit it, or move it away first")
 	}
 	ask := asker{ctx, in, bufio.NewScanner(in), out}
@@ -65,14 +66,22 @@ Create a GitHub OAuth app at https://github.com/settings/applications/new:
 	if err := ask.fill(&a.Email, "--email", "Your email address, for Let's Encrypt", false); err != nil {
 		return err
 	}
-	if err := a.write(domain); err != nil {
+	if err := a.write(domain, policy); err != nil {
 		return err
 	}
 	fmt.Fprintln(out, "Wrote .env. Back it up: the stored data cannot be read without it.\nOpen ports 80 and 443, then run: just up")
 	return nil
 }
 
-func (a Answers) write(domain string) error {
+// addedPolicy returns POLICY_FILE if .env has nothing else, as when add has run before init.
+func addedPolicy() string {
+	if values, _ := settings.ReadFile(settings.File); len(values) == 1 {
+		return values["POLICY_FILE"]
+	}
+	return ""
+}
+
+func (a Answers) write(domain, policy string) error {
 	// If an editor adds a byte-order mark, just fails and quotes the first line, so that line is a harmless comment.
 	// It must have no quotation mark, or the quoted text would run on into the secrets.
 	const firstLine = "# For just, save this file as UTF-8 without a byte-order mark, and put a value with spaces in quotes.\n"
@@ -89,6 +98,9 @@ func (a Answers) write(domain string) error {
 	}
 	if err := CheckSettings(settings.From(values)); err != nil {
 		return err
+	}
+	if policy != "" {
+		return atomicfile.Replace(settings.File, []byte(text+settings.Line("POLICY_FILE", policy)+"\n"), 0o600)
 	}
 	return atomicfile.Create(settings.File, []byte(text), 0o600)
 }
