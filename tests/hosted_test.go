@@ -45,7 +45,7 @@ func startHosted(t *testing.T, a Arrangement, url string, settings Settings) hos
 }
 
 func startHostedBridge(t *testing.T, g *Gateway, address string, settings Settings) {
-	own := Settings{"LISTEN_ADDR": address, "EDGE_ADDR": g.Settings["EDGE_ADDR"], "SSL_CERT_FILE": g.Settings["SSL_CERT_FILE"]}
+	own := Settings{"LISTEN_ADDR": address, "EDGE_ADDR": g.Address("443"), "SSL_CERT_FILE": g.Settings["SSL_CERT_FILE"]}
 	bridge := Command{Args: []string{Binary(t, "mcp-bridge")}, Settings: own.With(settings)}.Start(t)
 	bridge.Await(t, `"listening"`)
 	t.Cleanup(func() { Lacks(t, bridge.Output(), "hosted-access", "_access_token_") })

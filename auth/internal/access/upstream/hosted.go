@@ -95,11 +95,12 @@ func (s Service) chooseClient(ctx context.Context, e enrolment, failed string) (
 	if err != nil {
 		return known, err
 	}
+	isRefused := func() bool { return s.isUnknown(ctx, known) }
 	if known.ID == "" && e.ClientIDMetadataDocumentSupported && hosted.MayBePublic(s.Issuer) {
-		known = e.client(s.documentURL(e.Service), "", false)
+		known, isRefused = e.client(s.documentURL(e.Service), "", false), func() bool { return s.refusesDocument(ctx, e) }
 	}
 	switch {
-	case known.ID != "" && (e.RegistrationEndpoint == "" || (known.ID != failed && !s.isUnknown(ctx, known))):
+	case known.ID != "" && (e.RegistrationEndpoint == "" || (known.ID != failed && !isRefused())):
 		return known, nil
 	case e.RegistrationEndpoint == "":
 		return known, s.errNeedsApp(e.Credential, "takes no registrations")

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -20,11 +19,7 @@ import (
 	"mcpgate/auth/internal/secret"
 	"mcpgate/auth/internal/store"
 	"mcpgate/internal/hosted"
-	"mcpgate/internal/netguard"
 )
-
-// DocumentPath is where, on the issuer, each hosted service has its client ID metadata document. The service's name follows.
-const DocumentPath = "/.well-known/mcpgate/clients/"
 
 // enrolment is what the gateway needs a client for.
 type enrolment struct {
@@ -187,27 +182,4 @@ func (w *statusWatch) RoundTrip(r *http.Request) (*http.Response, error) {
 		w.status = resp.StatusCode
 	}
 	return resp, err
-}
-
-func (s Service) clientMetadata(service string) oauthex.ClientRegistrationMetadata {
-	issuer, _ := url.Parse(s.Issuer)
-	metadata := oauthex.ClientRegistrationMetadata{
-		ClientName: "mcpgate at " + issuer.Hostname(), RedirectURIs: []string{s.callbackURL(service)}, ApplicationType: "web",
-		GrantTypes: []string{"authorization_code", "refresh_token"}, ResponseTypes: []string{"code"}, TokenEndpointAuthMethod: "none",
-	}
-	if netguard.IsLoopbackHost(issuer.Hostname()) {
-		metadata.ApplicationType = "native" // OpenID providers refuse a web application a callback on localhost.
-	}
-	return metadata
-}
-
-func (s Service) documentURL(service string) string { return s.Issuer + DocumentPath + service }
-
-// Document returns a service's client ID metadata document. It does not depend on the service's existence, and so tells
-// a stranger nothing.
-func (s Service) Document(service string) any {
-	return struct {
-		ID string `json:"client_id"`
-		oauthex.ClientRegistrationMetadata
-	}{s.documentURL(service), s.clientMetadata(service)}
 }

@@ -12,7 +12,8 @@
 // A hosted server is a remote MCP server with its own sign-in, whose provider is found from its metadata:
 //
 //	hosted.go      the provider, the scopes and the client for a new connection
-//	register.go    one registration for all replicas, and the gateway's client ID metadata document
+//	register.go    one registration for all replicas
+//	document.go    the gateway's client ID metadata document
 //	challenge.go   what to do when the server refuses a token
 //	remotes.go     which of a standalone gateway's servers are such
 package upstream
