@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"path/filepath"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -74,6 +75,17 @@ func withSessions(server func(*http.Request) *mcp.Server) http.Handler {
 
 func withoutSessions(server func(*http.Request) *mcp.Server) http.Handler {
 	return mcp.NewStreamableHTTPHandler(server, &mcp.StreamableHTTPOptions{Stateless: true, JSONResponse: true})
+}
+
+// refusingSessions answers 400 to a request of any revision but 2026-07-28.
+func refusingSessions(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/mcp" && r.Header.Get("Mcp-Protocol-Version") != "2026-07-28" {
+			w.WriteHeader(http.StatusBadRequest)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 // press presses the Connect button.
@@ -167,15 +179,17 @@ func TestAHostedServerIsOfferedAtConsentAndStaysConnected(t *testing.T) {
 }
 
 func TestAClientConnectsBeforeItsUserHas(t *testing.T) {
-	transports := map[string]func(func(*http.Request) *mcp.Server) http.Handler{
-		"sessions": withSessions, "stateless": withoutSessions,
-		"sse": func(server func(*http.Request) *mcp.Server) http.Handler { return mcp.NewSSEHandler(server, nil) },
+	withSSE := func(server func(*http.Request) *mcp.Server) http.Handler { return mcp.NewSSEHandler(server, nil) }
+	servers := map[string]func() http.Handler{
+		"sessions":        func() http.Handler { return standin.NewHosted(withSessions) },
+		"only-2026-07-28": func() http.Handler { return refusingSessions(standin.NewHosted(withoutSessions)) },
+		"sse":             func() http.Handler { return standin.NewHosted(withSSE) },
 	}
 	t.Parallel()
-	for name, transport := range transports {
+	for name, server := range servers {
 		t.Run(name, func(t *testing.T) {
 			eachArrangement(t, func(t *testing.T, a Arrangement) {
-				g := startHosted(t, a, Serve(t, standin.NewHosted(transport))+"/mcp", nil)
+				g := startHosted(t, a, Serve(t, server())+"/mcp", nil)
 				var direct, merged atomic.Int32
 				counting := func(n *atomic.Int32) *mcp.ClientOptions {
 					return &mcp.ClientOptions{ToolListChangedHandler: func(context.Context, *mcp.ToolListChangedRequest) { n.Add(1) }}
@@ -312,4 +326,30 @@ func TestAServerThatWantsAKeyIsNotTakenForHosted(t *testing.T) {
 	g := startHosted(t, Arrangements[0], url+"/mcp", nil)
 	g.Call(t, tracker, g.Token(t, "bob", tracker), "whoami", nil).Expect(t, 200, "wants a credential from the gateway")
 	g.Browser(t, "bob").Visit(g.page).Expect(t, 200, "No service needs a credential")
+}
+
+func TestAddFindsOutHowARemoteServerSignsIn(t *testing.T) {
+	t.Parallel()
+	h, dir, url := standin.NewHosted(withoutSessions), t.TempDir(), "https://tracker."+Domain+"/mcp"
+	network := NewNetwork(t, Certificates().CAFile, map[string]string{"443": strings.TrimPrefix(ServeTLS(t, h), "https://")})
+	run := func(args ...string) string {
+		command := mcpgate(t, dir, args...)
+		command.Settings = network.ClientSettings()
+		return command.Run(t).Expect(t, 0).Stdout()
+	}
+	h.Set(func(s *standin.HostedState) { s.Down = true })
+	Contains(t, run("add", "tracker", "--url", url), "Wrote mcp-tracker", "is not answering", "run this command again")
+	h.Set(func(s *standin.HostedState) { s.Down = false })
+	Contains(t, run("add", "tracker", "--url", url), "already added", "Added mcp-tracker to the credentials")
+	Contains(t, run("add", "tracker", "--url", url), "stays as it is")
+
+	run("init", "--domain", "example.com", "--email", "a@example.com", "--github-client-id", "a", "--github-client-secret", "b", "--admins", "a")
+	Contains(t, ReadFile(t, dir, ".env"), "POLICY_FILE=config/policy.yml", "JWT_SECRET=")
+	h.Set(func(s *standin.HostedState) { s.Server = Object{"registration_endpoint": nil} })
+	file := WriteFile(t, filepath.Join(dir, "mcp.json"), ToJSON(Object{"mcpServers": Object{"chat": Object{"command": "npx", "args": []string{"mcp-remote", url}}}}))
+	Contains(t, run("add", "--from", file), "https://auth.example.com/callback/mcp-chat", "MCP_CHAT_CLIENT_ID and MCP_CHAT_CLIENT_SECRET")
+	Equal(t, "the policy", ReadFile(t, dir, "config/policy.yml"), trackerPolicy(url, "")+
+		`  - {service: mcp-chat, oauth: {server: "`+url+`", client_id: "${MCP_CHAT_CLIENT_ID:-}", client_secret: "${MCP_CHAT_CLIENT_SECRET:-}"}}`+"\n")
+	run("policy", "check")
+	Equal(t, "registrations", h.State().Registrations, 0)
 }

@@ -51,8 +51,12 @@ func (h *handler) detect(r *http.Request, body []byte, resp *http.Response) (don
 	case status < http.StatusMultipleChoices:
 		h.transport.Store(speaksStreamable)
 		return nil, nil
-	case h.suggestsNoSessions(r, body, status) && h.stateless.Try(r):
-		return nil, errHasNoSessions
+	case h.suggestsNoSessions(r, body, status):
+		if err := h.tryStateless(r); err != nil {
+			return nil, err
+		}
+	}
+	switch {
 	case !h.suggestsSSE(r, body, status):
 		return nil, nil
 	case h.transport.Load() == speaksSSE && methodOf(body) != "initialize":
@@ -72,6 +76,19 @@ func (h *handler) detect(r *http.Request, body []byte, resp *http.Response) (don
 		return nil, h.errNoEndpoint(strconv.Itoa(status))
 	}
 	return nil, nil
+}
+
+// tryStateless returns errHasNoSessions, or nil if the server is not of that kind. Such a server may check a request's
+// revision before its token, so this may also be the first that is heard of its challenge.
+func (h *handler) tryStateless(r *http.Request) error {
+	speaks, err := h.stateless.Try(r)
+	if failure, ok := errors.AsType[*origin.Failure](err); ok && failure.Reason == origin.ReasonCredential {
+		return failure
+	}
+	if speaks {
+		return errHasNoSessions
+	}
+	return nil
 }
 
 func (h *handler) errNoEndpoint(answer string) error {

@@ -49,13 +49,14 @@ func NewHandler(client *origin.Client, idleTimeout time.Duration, log *slog.Logg
 // Owns reports whether a request belongs to a session that a Handler began.
 func Owns(r *http.Request) bool { return strings.HasPrefix(r.Header.Get("Mcp-Session-Id"), namePrefix) }
 
-// Try reports whether the server speaks 2026-07-28 to a request's user.
-func (h *Handler) Try(r *http.Request) bool {
+// Try reports whether the server speaks 2026-07-28 to a request's user. The error is that of the attempt to ask it.
+func (h *Handler) Try(r *http.Request) (bool, error) {
 	c := newConnection(h.client, func() http.Header { return origin.Identity(r.Header) }, h.log)
 	defer c.Stop()
+	result, err := c.ask(r.Context(), "server/discover", nil)
 	var versions []string
-	_ = json.Unmarshal(jsonrpc.Get(c.ask(r.Context(), "server/discover", nil), "supportedVersions"), &versions)
-	return slices.Contains(versions, jsonrpc.StatelessRevision)
+	_ = json.Unmarshal(jsonrpc.Get(result, "supportedVersions"), &versions)
+	return slices.Contains(versions, jsonrpc.StatelessRevision), err
 }
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {

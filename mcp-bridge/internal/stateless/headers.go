@@ -37,7 +37,7 @@ func (c *connection) paramHeadersOf(ctx context.Context, tool string) jsonrpc.Pa
 	all := map[string]jsonrpc.ParamHeaders{}
 	var params json.RawMessage
 	for range maxListPages {
-		page := c.ask(ctx, "tools/list", params)
+		page, _ := c.ask(ctx, "tools/list", params)
 		var tools []json.RawMessage
 		_ = json.Unmarshal(jsonrpc.Get(page, "tools"), &tools)
 		for _, t := range tools {

@@ -41,9 +41,9 @@ func (c *connection) post(ctx context.Context, call jsonrpc.Message, notify func
 }
 
 // ask makes a call of the bridge's own. It returns the result, or nil.
-func (c *connection) ask(ctx context.Context, method string, params json.RawMessage) json.RawMessage {
+func (c *connection) ask(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
-	answer, _ := c.post(ctx, jsonrpc.Request(jsonrpc.Value(1), method, share.AsBridge(params)), func(jsonrpc.Message) {})
-	return jsonrpc.Get(answer.Raw, "result")
+	answer, err := c.post(ctx, jsonrpc.Request(jsonrpc.Value(1), method, share.AsBridge(params)), func(jsonrpc.Message) {})
+	return jsonrpc.Get(answer.Raw, "result"), err
 }
