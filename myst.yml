@@ -22,6 +22,7 @@ project:
         - file: docs/deployment/openid.md
         - file: docs/deployment/policy.md
         - file: docs/deployment/credentials.md
+        - file: docs/deployment/hosted.md
         - file: docs/deployment/backup.md
         - file: docs/deployment/upgrade.md
         - file: docs/deployment/data.md

@@ -27,12 +27,9 @@ const (
 	maxURL         = 2048
 )
 
-// AllowSetting lists the private ranges at which a server's authorization server may be.
-const AllowSetting = "UPSTREAM_ALLOW_CIDRS"
-
 // ReadGuard returns the guard for the addresses that servers name.
 func ReadGuard(r *settings.Reader) netguard.Guard {
-	return netguard.Guard{Allow: r.Prefixes(AllowSetting)}
+	return netguard.Guard{Allow: r.Prefixes("UPSTREAM_ALLOW_CIDRS")}
 }
 
 // ParseURL reads a server's MCP endpoint. The error does not repeat the text, which may hold a key.

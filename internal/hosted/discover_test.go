@@ -110,7 +110,7 @@ func TestWhereAServerPointsPassesTheGuard(t *testing.T) {
 	other := site{"/m": goodResource, serverPath: goodServer}.serve(t)
 	elsewhere := site{resourcePath: strings.Replace(goodResource, `["SELF"]`, `["`+other+`"]`, 1)}
 	for _, changes := range []site{elsewhere, {"/v1/mcp": `401 Bearer resource_metadata="` + other + `/m"`}, {resourcePath: "307 " + other + "/m"}} {
-		if got := describe(t, changes, Server{}); !strings.Contains(got, "add 127.0.0.1 to "+AllowSetting) {
+		if got := describe(t, changes, Server{}); !strings.Contains(got, "add 127.0.0.1 to UPSTREAM_ALLOW_CIDRS") {
 			t.Errorf("%v: %s", changes, got)
 		}
 	}

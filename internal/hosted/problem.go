@@ -35,7 +35,7 @@ func Unanswered(address string, err error) *Problem {
 	if blocked, ok := errors.AsType[*netguard.BlockedError](err); ok {
 		return &Problem{
 			Text: fmt.Sprintf("The server points to %s, and %v.", show(address), blocked),
-			Fix:  fmt.Sprintf("If that is its real authorization server, an admin can add %s to %s.", blocked.Addr, AllowSetting),
+			Fix:  fmt.Sprintf("If that is its real authorization server, an admin can add %s to UPSTREAM_ALLOW_CIDRS.", blocked.Addr),
 		}
 	}
 	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
