@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/maypok86/otter/v2"
+	"mcpgate/internal/cache"
 )
 
 const (
@@ -24,7 +24,7 @@ const (
 // off from the store stops using its cache, and fails closed.
 type Cache[K comparable, V any] struct {
 	db      *DB
-	entries *otter.Cache[K, cacheEntry[V]]
+	entries cache.Cache[K, cacheEntry[V]]
 }
 
 type cacheEntry[V any] struct {
@@ -37,7 +37,7 @@ type cacheEntry[V any] struct {
 
 // NewCache returns a Cache that holds up to size results.
 func NewCache[K comparable, V any](db *DB, size int) *Cache[K, V] {
-	return &Cache[K, V]{db, otter.Must(&otter.Options[K, cacheEntry[V]]{MaximumSize: size})}
+	return &Cache[K, V]{db, cache.New[K, cacheEntry[V]](size)}
 }
 
 // Get returns the cached result for name, or calls load, which must depend only on name and on what it gets from the

@@ -16,6 +16,7 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"mcpgate/internal/backend"
+	"mcpgate/internal/cache"
 	"mcpgate/internal/hosted"
 	"mcpgate/internal/jsonrpc"
 	"mcpgate/internal/logging"
@@ -39,7 +40,7 @@ type Lobby struct {
 	name     string
 	client   *origin.Client
 	pass     Pass
-	sessions *otter.Cache[string, *session]
+	sessions cache.Cache[string, *session]
 }
 
 // New returns the lobby of the service with this name.

@@ -14,8 +14,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
+	"mcpgate/internal/cache"
 	"mcpgate/internal/directory"
 	"mcpgate/mcp-hub/internal/listing"
 )
@@ -45,7 +44,7 @@ type Hub struct {
 	stop   context.CancelFunc
 	items  listing.Items
 	copies *copies // Nil without HasCopies.
-	ended  *otter.Cache[string, struct{}]
+	ended  cache.Cache[string, struct{}]
 	warned sync.Map
 
 	mu      sync.Mutex
@@ -56,7 +55,7 @@ type Hub struct {
 func New(config Config) *Hub {
 	h := &Hub{
 		Config: config, items: listing.NewItems(), callers: map[string]*caller{},
-		ended: otter.Must(&otter.Options[string, struct{}]{MaximumSize: maxEnded}),
+		ended: cache.New[string, struct{}](maxEnded),
 	}
 	if config.HasCopies {
 		h.copies = newCopies()

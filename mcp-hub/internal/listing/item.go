@@ -8,6 +8,7 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
+	"mcpgate/internal/cache"
 	"mcpgate/internal/jsonrpc"
 	"mcpgate/mcp-hub/internal/names"
 	"mcpgate/mcp-hub/internal/search"
@@ -47,7 +48,7 @@ type Item struct {
 
 // Items makes items. Callers whose lists have the very same item share one, which keeps memory from growing with users.
 type Items struct {
-	shared *otter.Cache[[sha256.Size]byte, *Item]
+	shared cache.Cache[[sha256.Size]byte, *Item]
 }
 
 // NewItems returns an empty set.

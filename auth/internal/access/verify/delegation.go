@@ -7,12 +7,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
 	"mcpgate/auth/internal/keyring"
 	"mcpgate/auth/internal/oautherr"
 	"mcpgate/auth/internal/reason"
 	"mcpgate/auth/internal/secret"
+	"mcpgate/internal/cache"
 )
 
 const (
@@ -40,15 +39,15 @@ type proxyPapers struct {
 // delegations issues and reads the credentials. Both are cached, since deriving a key costs as much as a decision.
 type delegations struct {
 	keyring *keyring.Ring
-	issued  *otter.Cache[delegator, *proxyPapers]
-	opened  *otter.Cache[string, *delegation]
+	issued  cache.Cache[delegator, *proxyPapers]
+	opened  cache.Cache[string, *delegation]
 }
 
 func newDelegations(ring *keyring.Ring) delegations {
 	return delegations{
 		ring,
-		otter.Must(&otter.Options[delegator, *proxyPapers]{MaximumSize: maxDelegations}),
-		otter.Must(&otter.Options[string, *delegation]{MaximumSize: maxDelegations}),
+		cache.New[delegator, *proxyPapers](maxDelegations),
+		cache.New[string, *delegation](maxDelegations),
 	}
 }
 

@@ -6,11 +6,10 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
 	"mcpgate/auth/internal/keyring"
 	"mcpgate/auth/internal/oautherr"
 	"mcpgate/auth/internal/reason"
+	"mcpgate/internal/cache"
 	"mcpgate/internal/hosted"
 )
 
@@ -35,7 +34,7 @@ type reportTicket struct {
 type reportURLs struct {
 	issuer  string
 	keyring *keyring.Ring
-	issued  *otter.Cache[reporter, reportURL]
+	issued  cache.Cache[reporter, reportURL]
 }
 
 type reportURL struct {
@@ -44,7 +43,7 @@ type reportURL struct {
 }
 
 func newReportURLs(issuer string, ring *keyring.Ring) reportURLs {
-	return reportURLs{issuer, ring, otter.Must(&otter.Options[reporter, reportURL]{MaximumSize: maxReportURLs})}
+	return reportURLs{issuer, ring, cache.New[reporter, reportURL](maxReportURLs)}
 }
 
 func (r reportURLs) key() keyring.Key { return r.keyring.Key("challenge report") }

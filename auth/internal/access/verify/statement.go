@@ -3,10 +3,9 @@ package verify
 import (
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
 	"mcpgate/auth/internal/keyring"
 	"mcpgate/auth/internal/site"
+	"mcpgate/internal/cache"
 )
 
 const (
@@ -34,7 +33,7 @@ type statement struct {
 type notary struct {
 	site    site.Site
 	keyring *keyring.Ring
-	signed  *otter.Cache[subject, *signedStatement]
+	signed  cache.Cache[subject, *signedStatement]
 }
 
 // subject is the caller and the service that a statement names. It is the key of the notary's cache.
@@ -46,7 +45,7 @@ type signedStatement struct {
 }
 
 func newNotary(site site.Site, ring *keyring.Ring) notary {
-	return notary{site, ring, otter.Must(&otter.Options[subject, *signedStatement]{MaximumSize: maxStatements})}
+	return notary{site, ring, cache.New[subject, *signedStatement](maxStatements)}
 }
 
 func (n notary) sign(s subject) (string, error) {

@@ -8,9 +8,9 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/maypok86/otter/v2"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
+	"mcpgate/internal/cache"
 	"mcpgate/internal/version"
 )
 
@@ -35,7 +35,7 @@ type Tool struct{ Name, Description string }
 type Sounder struct {
 	edge       http.RoundTripper
 	credential func(user string) string
-	results    *otter.Cache[question, *result]
+	results    cache.Cache[question, *result]
 }
 
 type question struct{ user, url string }
@@ -49,7 +49,7 @@ type result struct {
 
 // New returns a Sounder that sends requests to edge, with a user's credential.
 func New(edge http.RoundTripper, credential func(user string) string) *Sounder {
-	return &Sounder{edge, credential, otter.Must(&otter.Options[question, *result]{MaximumSize: maxResults})}
+	return &Sounder{edge, credential, cache.New[question, *result](maxResults)}
 }
 
 // Tools returns all the tools that the service at url offers the user, whether or not the policy hides them.
