@@ -3,11 +3,15 @@
 package tests
 
 import (
+	"net/http"
 	"os"
 	"path/filepath"
 	"testing"
 
+	"github.com/modelcontextprotocol/go-sdk/mcp"
+
 	. "mcpgate/tests/internal/harness"
+	"mcpgate/tests/internal/standin"
 )
 
 // reporter is a stdio server whose every tool tells how it was started, and counts the calls in a file.
@@ -32,19 +36,24 @@ type report struct {
 func TestAProjectsServersRunAsAdded(t *testing.T) {
 	const awkward = `it's "$5" \ #1`
 	g, d := deployment()
-	project := t.TempDir()
+	project, provider := t.TempDir(), standin.NewHosted(func(server func(*http.Request) *mcp.Server) http.Handler {
+		return mcp.NewStreamableHTTPHandler(server, nil)
+	})
+	policy := ReadFile(t, d.Dir, "config/policy.yml")
 	WriteFile(t, filepath.Join(project, "server.js"), reporter)
 	file := WriteFile(t, filepath.Join(project, ".vscode", "mcp.json"), ToJSON(Object{"servers": Object{
 		"script": Object{"command": "node", "args": []string{"server.js", "X-Key: ${KEY}", "${MCP_USER_DIR}/calls"},
 			"env": Object{"KEY": awkward, "CALLS": "${MCP_USER_DIR}/calls"}},
+		"hosted": Object{"command": "npx", "args": []string{"mcp-remote", Serve(t, provider) + "/mcp"}},
 		"boxed": Object{"command": "docker", "env": Object{"GREETING": "hello"}, "args": []string{
 			"run", "-i", "--rm", "-e", "GREETING", "-w", "/node_modules", "test/node",
 			"node", "@modelcontextprotocol/server-everything/dist/index.js",
 		}},
 	}}))
 	d.Do(t, "chmod", "-R", "a+rX", project)
-	added := []string{"mcp-script", "mcp-boxed"}
+	added := []string{"mcp-script", "mcp-boxed", "mcp-hosted"}
 	t.Cleanup(func() {
+		WriteFile(t, filepath.Join(d.Dir, "config/policy.yml"), policy)
 		d.Run(t, append([]string{"scripts/compose", "rm", "--stop", "--force", "--volumes"}, added...)...)
 		for _, name := range added {
 			Must(t, os.RemoveAll(filepath.Join(d.Dir, name)))
@@ -54,7 +63,12 @@ func TestAProjectsServersRunAsAdded(t *testing.T) {
 	first := d.Run(t, "just", "add", "--from", file).Expect(t, 1)
 	Contains(t, first.Output(), "Wrote mcp-boxed", "script was not added", "--volume "+project+":ro")
 	Contains(t, d.Run(t, "just", "add", "--from="+file, "--volume", project+":ro").Stdout(), "Wrote mcp-script")
-	d.Do(t, "just", "up")
+	Contains(t, d.Do(t, "just", "up"), "ok       upstream client")
+
+	// The refresh shows that the bridge reaches auth.
+	g.Browser(t, "bob").Visit(g.Issuer+"/account/connections/mcp-hosted").SubmitTo("/connections/connect").Submit("account", "bob")
+	provider.KillAccessTokens()
+	Contains(t, g.Connect(t, "mcp-hosted", g.Token(t, "bob", "mcp-hosted")).Call("whoami", nil), "as bob")
 
 	Contains(t, g.Connect(t, "mcp-boxed", g.Token(t, "bob", "mcp-boxed")).Call("get-env", nil), `"GREETING": "hello"`)
 	call := func(user string) report {

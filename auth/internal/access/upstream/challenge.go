@@ -23,6 +23,21 @@ const (
 	pauseLifetime = time.Minute
 )
 
+// demand is what a server's challenges have asked of a user. Source keeps it from applying to another server.
+type demand struct {
+	hosted.Challenge
+	Source string `json:"source"`
+}
+
+// demanded returns nil if the server has not challenged the user.
+func (s Service) demanded(ctx context.Context, user string, c credentials.Credential) (*hosted.Challenge, error) {
+	var d demand
+	if _, err := s.DB.Get(ctx, recordKey(user, c.Service)+demandSuffix, &d); err != nil || d.Source != sourceOf(c) {
+		return nil, err
+	}
+	return &d.Challenge, nil
+}
+
 // Advise says what to do about a hosted server's challenge: send the request again with another token, which it
 // refreshes if need be, or tell the model what the user must do.
 func (s Service) Advise(ctx context.Context, user string, c credentials.Credential, report hosted.Report) (hosted.Advice, error) {
@@ -51,11 +66,11 @@ func (s Service) Advise(ctx context.Context, user string, c credentials.Credenti
 // hopeless returns what to tell the model if a refresh would not help the user's current token, and otherwise "".
 func (s Service) hopeless(ctx context.Context, user string, c credentials.Credential, g *grant, report hosted.Report) (string, error) {
 	page, pauseKey := s.URL(c.Service), recordKey(user, c.Service)+pauseSuffix
-	switch demand := report.Challenge; {
-	case demand.InsufficientScope && includes(g.Scopes, demand.Scopes):
+	switch challenge := report.Challenge; {
+	case challenge.InsufficientScope && includes(g.Scopes, challenge.Scopes):
 		return fmt.Sprintf("%s does not let the user's account do this, so trying again will not help. If they withheld a permission, "+
 			"or have another account, they can connect again at %s", c.OAuth.Name, page), nil
-	case demand.InsufficientScope:
+	case challenge.InsufficientScope:
 		return fmt.Sprintf("%s wants more permissions for this. Ask the user to connect it again at %s and then try again.",
 			c.OAuth.Name, page), nil
 	}
@@ -81,16 +96,20 @@ func (s Service) noteDemand(ctx context.Context, user string, c credentials.Cred
 	key := recordKey(user, c.Service) + demandSuffix
 	return s.DB.Update(ctx, func(tx *store.Tx) error {
 		tx.Expendable()
-		var known hosted.Challenge
-		found, err := tx.Get(key, &known)
-		next := hosted.Challenge{
+		var known demand
+		_, err := tx.Get(key, &known)
+		if known.Source != sourceOf(c) {
+			known = demand{}
+		}
+		next := demand{Source: sourceOf(c)}
+		next.Challenge = hosted.Challenge{
 			Metadata: cmp.Or(challenge.Metadata, known.Metadata), Scopes: hosted.Scopes(challenge.Scopes, known.Scopes),
 			InsufficientScope: challenge.InsufficientScope || known.InsufficientScope,
 		}
 		if g != nil {
 			next.Scopes = hosted.Scopes(next.Scopes, g.Scopes)
 		}
-		if !found || !reflect.DeepEqual(next, known) {
+		if !reflect.DeepEqual(next, known) {
 			tx.Put(key, next, demandLifetime)
 		}
 		return err
@@ -106,12 +125,12 @@ func (s Service) HasOtherToken(ctx context.Context, user string, c credentials.C
 // Lacking returns the scopes that a hosted server has demanded since the user connected.
 func (s Service) Lacking(ctx context.Context, user string, c credentials.Credential) ([]string, error) {
 	_, g, err := s.load(ctx, user, c)
-	var demand hosted.Challenge
-	if g != nil && c.IsHosted() {
-		_, err = s.DB.Get(ctx, recordKey(user, c.Service)+demandSuffix, &demand)
-	}
-	if !demand.InsufficientScope {
+	if g == nil || !c.IsHosted() {
 		return nil, err
 	}
-	return slices.DeleteFunc(demand.Scopes, func(scope string) bool { return slices.Contains(g.Scopes, scope) }), err
+	challenge, err := s.demanded(ctx, user, c)
+	if challenge == nil || !challenge.InsufficientScope {
+		return nil, err
+	}
+	return slices.DeleteFunc(challenge.Scopes, func(scope string) bool { return slices.Contains(g.Scopes, scope) }), nil
 }

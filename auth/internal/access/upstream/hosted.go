@@ -31,11 +31,11 @@ type attempt struct {
 // prepareHosted finds where and as which client a user signs in to a hosted server, and what to ask for there.
 // It reads the metadata anew each time, so that a provider can move.
 func (s Service) prepareHosted(ctx context.Context, user string, c credentials.Credential) (authorization, error) {
-	var demand *hosted.Challenge
-	if _, err := s.DB.Get(ctx, recordKey(user, c.Service)+demandSuffix, &demand); err != nil {
+	demanded, err := s.demanded(ctx, user, c)
+	if err != nil {
 		return authorization{}, err
 	}
-	signIn, err := hosted.Discover(ctx, hosted.Server{URL: c.OAuth.ServerURL, Issuer: c.OAuth.Issuer, Challenge: demand, Guard: s.Guard})
+	signIn, err := hosted.Discover(ctx, hosted.Server{URL: c.OAuth.ServerURL, Issuer: c.OAuth.Issuer, Challenge: demanded, Guard: s.Guard})
 	if err != nil {
 		return authorization{}, errUnusable(c, err)
 	}
@@ -44,7 +44,7 @@ func (s Service) prepareHosted(ctx context.Context, user string, c credentials.C
 			"%s asks for no sign-in, and publishes no metadata for one. An admin should check its URL.", c.OAuth.Name)
 	}
 	a := authorization{
-		URL: signIn.AuthorizationEndpoint, Scopes: scopesFor(c, signIn, demand),
+		URL: signIn.AuthorizationEndpoint, Scopes: scopesFor(c, signIn, demanded),
 		Issuer: signIn.Issuer, SendsIss: signIn.AuthorizationResponseIssParameterSupported,
 	}
 	var last attempt
@@ -67,7 +67,7 @@ func (s Service) prepareHosted(ctx context.Context, user string, c credentials.C
 }
 
 // scopesFor returns the admin's scopes or else the server's, and those that the server has demanded of this user.
-func scopesFor(c credentials.Credential, signIn *hosted.SignIn, demand *hosted.Challenge) []string {
+func scopesFor(c credentials.Credential, signIn *hosted.SignIn, demanded *hosted.Challenge) []string {
 	scopes := []string(c.OAuth.Scopes)
 	if len(scopes) == 0 {
 		scopes = signIn.Scopes
@@ -76,8 +76,8 @@ func scopesFor(c credentials.Credential, signIn *hosted.SignIn, demand *hosted.C
 			scopes = hosted.Scopes(scopes, []string{"offline_access"})
 		}
 	}
-	if demand != nil && (demand.InsufficientScope || len(c.OAuth.Scopes) == 0) {
-		scopes = hosted.Scopes(scopes, demand.Scopes)
+	if demanded != nil && (demanded.InsufficientScope || len(c.OAuth.Scopes) == 0) {
+		scopes = hosted.Scopes(scopes, demanded.Scopes)
 	}
 	return scopes
 }

@@ -2,8 +2,12 @@ package verify
 
 import (
 	"net/http"
+	"strings"
 	"testing"
+	"time"
 
+	"mcpgate/auth/internal/oautherr"
+	"mcpgate/internal/hosted"
 	"mcpgate/internal/service"
 )
 
@@ -25,5 +29,27 @@ func TestABackendIsToldWhichHeaderIsTheUsersOwn(t *testing.T) {
 		expect(told + "hers")
 		w.setPolicy("credentials:\n- {service: a, header: x-api-key, value: shared}\n")
 		expect("||shared")
+	})
+}
+
+func TestATicketForReportsGivesAdviceForTenMinutes(t *testing.T) {
+	inWorld(t, "credentials:\n- {service: a, oauth: {server: 'https://a.example/mcp/?key=k'}}\n", func(w *world) {
+		_, token := w.key("alice")
+		h := http.Header{}
+		w.expect(post(token, toolCall(1, "read", "{}")), allowed).SetBackendHeaders(h)
+		_, ticket, _ := strings.Cut(h.Get(hosted.ReportHeader), gatewayURL+hosted.ReportPath+"#")
+		advice, err := w.Advise(w.t.Context(), ticket, hosted.Report{})
+		if err != nil || !advice.Connect || h.Get(hosted.ServerHeader) != "https://a.example/mcp" {
+			w.t.Fatal(advice, err, h)
+		}
+		time.Sleep(reportLifetime + time.Second)
+		for _, refused := range []string{ticket, token, w.PortalCredential("alice"), ""} {
+			if _, err := w.Advise(w.t.Context(), refused, hosted.Report{}); !oautherr.IsRefusal(err) {
+				w.t.Errorf("%.12s: %v", refused, err)
+			}
+		}
+		if advice, err := w.Advise(w.t.Context(), ticket, hosted.Report{Wait: true}); err != nil || advice != (hosted.Advice{}) {
+			w.t.Error(advice, err)
+		}
 	})
 }
