@@ -141,11 +141,12 @@ func TestAnAdminGivesOnlyTheURLOfAHostedServer(t *testing.T) {
 
 	one.Browser(t, "alice").Visit(one.page).SubmitTo("/disconnect")
 	Contains(t, f.do("count"), `"grants":1`)
+	direct := Connect(t, two.MCPTransport(tracker, bobToken), "2025-11-25", nil) // Its session is the server's own.
 	f.do("forget")
 	Contains(t, bob.Fail("whoami", nil), two.page)
 	press, finish := f.trip(two, "bob")
 	finish(two.Do(t, press))
-	Contains(t, bob.Call("whoami", nil), "test_access_token_")
+	Equal(t, "the account, in sessions that the server tied to the old client", direct.Call("whoami", nil), bob.Call("whoami", nil))
 	Equal(t, "registrations", f.registrations.Load(), 2)
 }
 

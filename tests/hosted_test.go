@@ -99,6 +99,10 @@ func (g hostedGateway) link(login, account string) {
 	g.press(login).Submit("account", account).Expect(g.t, 200, ">connected<")
 }
 
+func (g hostedGateway) doctor() *Process {
+	return Command{Args: []string{Binary(g.t, "mcpgate"), "doctor", "--data", g.DataDir}, Settings: g.Settings.With(Settings{ServersFile: "", ExtraRoutes: ""})}.Run(g.t)
+}
+
 // signIn returns a token for a service, from a user who skips the offer to connect.
 func (g hostedGateway) signIn(login, service string) string {
 	g.t.Helper()
@@ -248,11 +252,10 @@ func TestAProvidersRefusalIsShownAndTheUserCanGoOn(t *testing.T) {
 	h.Set(func(s *standin.HostedState) { s.Server = Object{"registration_endpoint": nil} })
 	page = page.SubmitTo("/connections/connect")
 	page.Expect(t, 400, "takes no registrations", g.Issuer+"/callback/"+tracker, "MCP_TRACKER_CLIENT_SECRET")
-	doctor := Command{Args: []string{Binary(t, "mcpgate"), "doctor", "--data", g.DataDir}, Settings: g.Settings}
-	Contains(t, doctor.Run(t).Expect(t, 1).Stdout(), "ok       upstream sign-in", "failed   upstream client", g.Issuer+"/callback/"+tracker)
+	Contains(t, g.doctor().Expect(t, 1).Stdout(), "ok       upstream sign-in", "failed   upstream client", g.Issuer+"/callback/"+tracker)
 
 	h.Set(func(s *standin.HostedState) { s.Server = nil })
-	Contains(t, doctor.Run(t).Stdout(), "ok       upstream client")
+	Contains(t, g.doctor().Stdout(), "ok       upstream client")
 	page = page.SubmitTo("/connections/connect").Submit("account", "unapproved")
 	page.Expect(t, 400, "has not approved &lt;this&gt; domain")
 
@@ -307,6 +310,7 @@ func TestAHostedServerIsNotTrusted(t *testing.T) {
 	// The service's URL now leads to another server, and the policy is as it was.
 	g.Restart(Servers(t, map[string]string{tracker: elsewhere}))
 	g.Call(t, tracker, token, "whoami", nil).Expect(t, 200, "is not the server that the policy")
+	Contains(t, g.doctor().Expect(t, 1).Stdout(), "Its url is "+elsewhere+"/mcp")
 	g.Browser(t, "bob").Visit(g.page).SubmitTo("/disconnect")
 	Equal(t, "revocations", h.State().Revocations, 1)
 	Equal(t, "what was posted elsewhere", forms.Load(), 0)

@@ -1,18 +1,12 @@
 package hosted
 
 import (
-	"bytes"
-	"context"
-	"encoding/json"
 	"net/http"
-	"net/url"
 	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/modelcontextprotocol/go-sdk/oauthex"
-
-	"mcpgate/internal/jsonrpc"
 )
 
 // maxScopes bounds what a server can have the gateway ask for.
@@ -61,46 +55,6 @@ func Scopes(lists ...[]string) (union []string) {
 		}
 	}
 	return union
-}
-
-// Probe asks the server for its tools, with no token and no session, which starts nothing there. The challenge is nil
-// if the server does not ask for a token. The error is a *Problem.
-func Probe(ctx context.Context, client *http.Client, server *url.URL) (*Challenge, error) {
-	challenge, status, err := probe(ctx, client, server, "", nil)
-	if status == http.StatusBadRequest { // A server of only 2026-07-28 may check the revision first.
-		meta := map[string]any{jsonrpc.MetaVersion: jsonrpc.StatelessRevision, jsonrpc.MetaCapabilities: struct{}{}}
-		challenge, _, err = probe(ctx, client, server, jsonrpc.StatelessRevision, jsonrpc.Value(map[string]any{"_meta": meta}))
-	}
-	return challenge, err
-}
-
-func probe(ctx context.Context, client *http.Client, server *url.URL, revision string, params json.RawMessage) (*Challenge, int, error) {
-	address, call := server, jsonrpc.Request(jsonrpc.Value(1), "tools/list", params)
-	for range maxRedirects + 1 {
-		req, err := http.NewRequestWithContext(ctx, http.MethodPost, address.String(), bytes.NewReader(call.Raw))
-		if err != nil {
-			return nil, 0, Unanswered(server.String(), err)
-		}
-		req.Header = call.Header(revision)
-		resp, err := client.Do(req)
-		if err != nil {
-			return nil, 0, Unanswered(server.String(), err)
-		}
-		_ = resp.Body.Close()
-		next, _ := resp.Location()
-		switch status := resp.StatusCode; {
-		case IsChallenge(resp):
-			return new(ParseChallenge(resp.Header)), status, nil
-		case IsOutage(status) && status != http.StatusInternalServerError && status != http.StatusNotImplemented:
-			return nil, 0, Unanswered(server.String(), errStatus(status)) // Some servers answer those two to a call outside a session.
-		case status/100 != 3 || next == nil:
-			return nil, status, nil
-		case originOf(next) != originOf(server):
-			return nil, 0, &Problem{Text: "The server redirects to " + show(next.String()) + ".", Fix: "Give the MCP endpoint's final address."}
-		}
-		address = next
-	}
-	return nil, 0, refuse("The server redirects more than %d times in a row.", maxRedirects)
 }
 
 // IsChallenge reports whether a response asks for a credential, or for one with more scopes (RFC 6750, section 3.1).

@@ -29,6 +29,9 @@ type Server struct {
 	// Challenge is one that the server has answered a call with. Some servers challenge nothing else.
 	Challenge *Challenge
 	Guard     netguard.Guard
+	// Sparing is for a server that probably has no sign-in. If it takes a call with no token it is asked nothing more, and
+	// it is asked for a stream only if it publishes metadata, since some servers can keep only one.
+	Sparing bool
 }
 
 // SignIn says how to get a token for a server.
@@ -56,12 +59,7 @@ type walk struct {
 func Discover(ctx context.Context, server Server) (*SignIn, error) {
 	ctx, cancel := context.WithTimeout(ctx, discoveryTimeout)
 	defer cancel()
-	w := walk{server, ctx, Client(server.URL, server.Guard)}
-	probed, err := Probe(ctx, w.client, w.URL)
-	if err != nil {
-		return nil, err
-	}
-	w.Challenge = cmp.Or(probed, w.Challenge)
+	w := &walk{server, ctx, Client(server.URL, server.Guard)}
 	found, err := w.signIn()
 	if problem, ok := errors.AsType[*Problem](err); ok {
 		problem.Challenged = w.Challenge != nil
@@ -69,12 +67,21 @@ func Discover(ctx context.Context, server Server) (*SignIn, error) {
 	return found, err
 }
 
-func (w walk) signIn() (*SignIn, error) {
-	resource, err := w.resourceMetadata()
-	switch {
-	case err != nil:
+func (w *walk) signIn() (*SignIn, error) {
+	status, err := w.probeCall()
+	if err != nil || (w.Sparing && w.Challenge == nil && !takesNoCalls(status)) {
 		return nil, err
-	case resource == nil && w.Challenge == nil && w.Issuer == "":
+	}
+	resource, err := w.resourceMetadata()
+	if err != nil {
+		return nil, err
+	}
+	if takesNoCalls(status) && w.Challenge == nil && (resource != nil || !w.Sparing) {
+		if stream, _ := w.probeStream(); stream == http.StatusNotFound && status == http.StatusNotFound {
+			return nil, &Problem{Text: show(w.URL.String()) + " answers 404.", Fix: "Check its path, which is usually /mcp or /sse."}
+		}
+	}
+	if resource == nil && w.Challenge == nil && w.Issuer == "" {
 		return nil, nil
 	}
 	found := &SignIn{Resource: Endpoint(w.URL), Challenged: w.Challenge != nil}
@@ -104,10 +111,9 @@ func (w walk) signIn() (*SignIn, error) {
 
 // resourceMetadata returns nil if the server has none. oauthex's own function wants resource to be spelt exactly as the
 // URL is, and real servers differ in a final slash or name only their origin.
-func (w walk) resourceMetadata() (*oauthex.ProtectedResourceMetadata, error) {
-	const wellKnown = "/.well-known/oauth-protected-resource"
-	origin := originOf(w.URL)
-	addresses := []string{origin + wellKnown + w.URL.EscapedPath(), origin + wellKnown + strings.TrimRight(w.URL.EscapedPath(), "/"), origin + wellKnown}
+func (w *walk) resourceMetadata() (*oauthex.ProtectedResourceMetadata, error) {
+	base := originOf(w.URL) + "/.well-known/oauth-protected-resource"
+	addresses := []string{base + w.URL.EscapedPath(), base + strings.TrimRight(w.URL.EscapedPath(), "/"), base}
 	if w.Challenge != nil && w.Challenge.Metadata != "" {
 		named, err := w.URL.Parse(w.Challenge.Metadata)
 		if err != nil {
@@ -138,7 +144,7 @@ func covers(resource string, server *url.URL) bool {
 }
 
 // serverMetadata returns nil if the issuer has none. oauthex's own function refuses a private address even if it is allowed.
-func (w walk) serverMetadata(issuer string) (*oauthex.AuthServerMeta, error) {
+func (w *walk) serverMetadata(issuer string) (*oauthex.AuthServerMeta, error) {
 	u, err := ParseURL(issuer)
 	if err != nil || u.RawQuery != "" {
 		return nil, refuse("The server names %s as its authorization server, which is no issuer's URL.", show(issuer))
@@ -176,7 +182,7 @@ func (w walk) serverMetadata(issuer string) (*oauthex.AuthServerMeta, error) {
 func SameIssuer(a, b string) bool { return strings.TrimSuffix(a, "/") == strings.TrimSuffix(b, "/") }
 
 // isSecure reports whether a user or a secret may be sent to address. Only a server on this machine may name http://localhost.
-func (w walk) isSecure(address string) bool {
+func (w *walk) isSecure(address string) bool {
 	u, err := ParseURL(address)
 	return err == nil && (u.Scheme == "https" || originOf(u) == originOf(w.URL) ||
 		(netguard.IsLoopbackHost(u.Hostname()) && netguard.IsLoopbackHost(w.URL.Hostname())))
@@ -184,7 +190,7 @@ func (w walk) isSecure(address string) bool {
 
 // first returns the first of the addresses' documents that is of the kind wanted, or nil. Many sites answer any path
 // with a page. An outage is an error, since the next address could describe something else.
-func first[T any](w walk, addresses []string, isWanted func(*T) bool) (*T, error) {
+func first[T any](w *walk, addresses []string, isWanted func(*T) bool) (*T, error) {
 	for _, address := range slices.Compact(addresses) {
 		body, err := w.get(address)
 		if err != nil {
@@ -198,7 +204,7 @@ func first[T any](w walk, addresses []string, isWanted func(*T) bool) (*T, error
 }
 
 // get returns nil if there is no JSON at the address.
-func (w walk) get(address string) ([]byte, error) {
+func (w *walk) get(address string) ([]byte, error) {
 	req, err := http.NewRequestWithContext(w.ctx, http.MethodGet, address, nil)
 	if err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package hosted
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -27,7 +28,7 @@ type site map[string]string
 
 func (s site) serve(t *testing.T) string {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		answer := strings.ReplaceAll(s[r.URL.Path], "SELF", "http://"+r.Host)
+		answer := strings.ReplaceAll(cmp.Or(s[r.Method+" "+r.URL.Path], s[r.URL.Path]), "SELF", "http://"+r.Host)
 		switch status, value, _ := strings.Cut(answer, " "); status {
 		case "":
 			http.NotFound(w, r)
@@ -82,6 +83,8 @@ func TestTheChainOfRealServers(t *testing.T) {
 		"2025-03-26":             {site{resourcePath: ""}, "SELF/v1/mcp at SELF/token [] challenged=true guessed=false"},
 		"no metadata":            {site{resourcePath: "", serverPath: ""}, "guessed=true"},
 		"lists freely":           {site{"/v1/mcp": "{}"}, "challenged=false"},
+		"a wrong path":           {site{"/v1/mcp": "", resourcePath: ""}, "Check its path"},
+		"HTTP+SSE":               {site{"/v1/mcp": "", "GET /v1/mcp": "401 Bearer"}, good},
 		"open":                   {site{"/v1/mcp": "{}", resourcePath: ""}, "nothing"},
 
 		"another's resource":  {site{resourcePath: resource("SELF", "https://other.example")}, `is for "https://other.example/v1/mcp"`},

@@ -33,8 +33,8 @@ func Entry(service, server string, withApp bool) string {
 // AppAdvice tells an admin how to give the gateway an app at a provider that does not register it.
 func AppAdvice(issuer, service string, server *url.URL) string {
 	id, secret := AppSettings(service)
-	return fmt.Sprintf("Create an app there with the callback URL %s/callback/%s, set %s and %s, and have this among the policy's "+
-		"credentials: %s", issuer, service, id, secret, Entry(service, Endpoint(server), true))
+	return fmt.Sprintf("Create an app there with the callback URL %s/callback/%s, set %s and %s, have this among the "+
+		"credentials in POLICY_FILE, and restart the gateway: %s", issuer, service, id, secret, Entry(service, Endpoint(server), true))
 }
 
 // NeedsApp reports whether a gateway with this issuer can be a client only through an app that an admin creates.

@@ -3,6 +3,7 @@
 // Such a server refuses even initialize, and a client would then show only that it failed. So the lobby answers in the
 // server's place, with one tool that gives the link. Once the user has connected, it opens the real session behind the
 // id that it gave out and announces the new tools, because many clients never begin a second session by themselves.
+// For the same reason it replaces a session that the server has ended, as some do when the user connects again.
 package lobby
 
 import (
@@ -10,7 +11,7 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
-	"slices"
+	"sync"
 	"time"
 
 	"github.com/maypok86/otter/v2"
@@ -37,16 +38,17 @@ type Pass func(w http.ResponseWriter, r *http.Request, body []byte) error
 
 // Lobby stands in for one server.
 type Lobby struct {
-	name     string
-	client   *origin.Client
-	pass     Pass
-	sessions cache.Cache[string, *session]
+	name      string
+	client    *origin.Client
+	pass      Pass
+	sessions  cache.Cache[sessionKey, *session]
+	replacing sync.Mutex
 }
 
 // New returns the lobby of the service with this name.
 func New(name string, client *origin.Client, pass Pass, idleTimeout time.Duration) *Lobby {
-	return &Lobby{name, client, pass, otter.Must(&otter.Options[string, *session]{
-		MaximumSize: maxSessions, ExpiryCalculator: otter.ExpiryAccessing[string, *session](idleTimeout),
+	return &Lobby{name: name, client: client, pass: pass, sessions: otter.Must(&otter.Options[sessionKey, *session]{
+		MaximumSize: maxSessions, ExpiryCalculator: otter.ExpiryAccessing[sessionKey, *session](idleTimeout),
 	})}
 }
 
@@ -55,7 +57,9 @@ func (l *Lobby) Serve(w http.ResponseWriter, r *http.Request, body []byte) (err 
 	switch {
 	case origin.IsHosted(r.Header) && r.Header["Authorization"] != nil && l.confirm(w, r, body):
 	case owns(r):
-		err = l.serveSession(w, r, body)
+		err = l.serveSession(w, r, body, l.sessionOf(r))
+	case origin.IsHosted(r.Header):
+		err = l.serveHosted(w, r, body)
 	default:
 		err = l.pass(w, r, body)
 	}
@@ -117,11 +121,8 @@ func (l *Lobby) standIn(w http.ResponseWriter, r *http.Request, body []byte, fai
 
 // begin answers initialize. It offers every list, since it cannot know which the server has.
 func (l *Lobby) begin(w http.ResponseWriter, r *http.Request, m jsonrpc.Message, failure *origin.Failure) jsonrpc.Message {
-	revision := jsonrpc.Text(m.Params, "protocolVersion")
-	if !slices.Contains(jsonrpc.Revisions(), revision) || revision > jsonrpc.LastSessionRevision {
-		revision = jsonrpc.LastSessionRevision
-	}
-	w.Header().Set("Mcp-Session-Id", newID(r, revision, m.Params))
+	revision := sessionRevision(jsonrpc.Text(m.Params, "protocolVersion"))
+	w.Header().Set("Mcp-Session-Id", newID(r, handshake(revision, m.Params)))
 	changing := map[string]bool{"listChanged": true}
 	return jsonrpc.Reply(m.ID, jsonrpc.Value(map[string]any{
 		"protocolVersion": revision, "serverInfo": l.serverInfo(),

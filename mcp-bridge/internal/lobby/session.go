@@ -1,25 +1,20 @@
 package lobby
 
 import (
-	"bytes"
-	"context"
 	"crypto/rand"
 	"encoding/base64"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"mcpgate/internal/backend"
-	"mcpgate/internal/inward"
 	"mcpgate/internal/jsonrpc"
-	"mcpgate/internal/logging"
 	"mcpgate/internal/service"
-	"mcpgate/mcp-bridge/internal/origin"
 )
 
 const (
@@ -27,13 +22,23 @@ const (
 	idPrefix = "lobby."
 	// maxParams keeps an id small enough for any proxy's headers.
 	maxParams   = 1 << 10
+	maxID       = 4 * maxParams
 	maxMessage  = 32 << 20
 	openTimeout = 30 * time.Second
 )
 
-// session is one that the lobby began.
+// sessionKey is a session as its client knows it.
+type sessionKey struct{ user, id string }
+
+func keyOf(r *http.Request) sessionKey {
+	return sessionKey{r.Header.Get("X-User-Id"), r.Header.Get("Mcp-Session-Id")}
+}
+
+// session is one for which the lobby opens the real session.
 type session struct {
 	params json.RawMessage // Those of initialize.
+	// isSpare means that the client's id is the server's own, and still good.
+	isSpare bool
 
 	opening sync.Mutex
 	// opened is closed once there is a real session. The fields below may then be read.
@@ -43,10 +48,14 @@ type session struct {
 	header       http.Header // That of the request for which it was opened.
 }
 
+func newSession(params json.RawMessage) *session {
+	return &session{params: params, opened: make(chan struct{})}
+}
+
 func owns(r *http.Request) bool { return strings.HasPrefix(r.Header.Get("Mcp-Session-Id"), idPrefix) }
 
-// newID returns an id that holds what the client said in initialize, so any copy of the bridge can open the real session.
-func newID(r *http.Request, revision string, params json.RawMessage) string {
+// handshake returns what is needed of a client's initialize to make it again.
+func handshake(revision string, params json.RawMessage) json.RawMessage {
 	kept := jsonrpc.Value(map[string]any{"protocolVersion": revision, "capabilities": struct{}{}, "clientInfo": map[string]string{
 		"name":    fmt.Sprintf("%.50s", jsonrpc.Text(params, "clientInfo", "name")),
 		"version": fmt.Sprintf("%.20s", jsonrpc.Text(params, "clientInfo", "version")),
@@ -56,19 +65,44 @@ func newID(r *http.Request, revision string, params json.RawMessage) string {
 			kept = jsonrpc.Set(kept, capability, "capabilities", name)
 		}
 	}
-	return service.NameSession(r.Header.Get("X-User-Id"), idPrefix+rand.Text()+"."+base64.RawURLEncoding.EncodeToString(kept))
+	return kept
+}
+
+// sessionRevision returns the revision to agree on with a client that asks for this one.
+func sessionRevision(asked string) string {
+	if !slices.Contains(jsonrpc.Revisions(), asked) || asked > jsonrpc.LastSessionRevision {
+		return jsonrpc.LastSessionRevision
+	}
+	return asked
+}
+
+// newID returns an id that holds the handshake, so any copy of the bridge can open the real session.
+func newID(r *http.Request, handshake json.RawMessage) string {
+	return service.NameSession(keyOf(r).user, idPrefix+rand.Text()+"."+base64.RawURLEncoding.EncodeToString(handshake))
 }
 
 // sessionOf returns nil unless the request's id was made for its user.
 func (l *Lobby) sessionOf(r *http.Request) *session {
-	id := r.Header.Get("Mcp-Session-Id")
-	content, ok := service.ReadSession(r.Header.Get("X-User-Id"), id)
+	key := keyOf(r)
+	content, ok := service.ReadSession(key.user, key.id)
 	params, err := base64.RawURLEncoding.DecodeString(content[strings.LastIndexByte(content, '.')+1:])
-	if !ok || err != nil || len(id) > 4*maxParams || !json.Valid(params) {
+	if !ok || err != nil || len(key.id) > maxID || !json.Valid(params) {
 		return nil
 	}
-	s, _ := l.sessions.SetIfAbsent(id, &session{params: params, opened: make(chan struct{})})
+	s, _ := l.sessions.SetIfAbsent(key, newSession(params))
 	return s
+}
+
+// replace puts an unopened session in the place of old, unless another request has, and returns the one that is there.
+func (l *Lobby) replace(key sessionKey, old *session) *session {
+	l.replacing.Lock()
+	defer l.replacing.Unlock()
+	if current, ok := l.sessions.GetIfPresent(key); ok && current != old {
+		return current
+	}
+	next := newSession(old.params)
+	l.sessions.Set(key, next)
+	return next
 }
 
 func (s *session) isOpen() bool {
@@ -80,39 +114,80 @@ func (s *session) isOpen() bool {
 	}
 }
 
-// serveSession passes a request on in the real session, which it opens if need be.
-func (l *Lobby) serveSession(w http.ResponseWriter, r *http.Request, body []byte) error {
-	s := l.sessionOf(r)
-	switch {
-	case s == nil:
-		backend.Refuse(w, r, http.StatusNotFound, "unknown_session", "There is no such session. Send initialize to start one.")
-		return nil
-	case r.Method == http.MethodGet:
-		l.listen(w, r, s)
-		return nil
-	case r.Method == http.MethodDelete && !s.isOpen():
-		w.WriteHeader(http.StatusNoContent)
-		return nil
-	}
-	if err := l.open(r.Context(), r.Header, s); err != nil {
+// serveHosted passes on a request that is in no session or in one of the server's own. It notes each handshake, so that
+// it can open another session when the server has ended that one.
+func (l *Lobby) serveHosted(w http.ResponseWriter, r *http.Request, body []byte) error {
+	key := keyOf(r)
+	if key.id == "" {
+		err := l.pass(w, r, body)
+		if key.id = w.Header().Get("Mcp-Session-Id"); key.id != "" && len(key.id) <= maxID {
+			params := jsonrpc.Get(body, "params")
+			l.sessions.Set(key, &session{params: handshake(sessionRevision(jsonrpc.Text(params, "protocolVersion")), params), isSpare: true})
+		}
 		return err
 	}
-	if len(body) <= maxOwnCall {
-		m, _ := jsonrpc.Decode(body)
-		if capability, empty := emptyList(m.Method); empty != nil && m.IsCall() && jsonrpc.Get(s.capabilities, capability) == nil {
-			backend.WriteJSON(w, http.StatusOK, jsonrpc.Reply(m.ID, empty).Raw) // The lobby offered it, and the server does not.
+	s, isKnown := l.sessions.GetIfPresent(key)
+	switch {
+	case isKnown && !s.isSpare:
+		return l.serveSession(w, r, body, s)
+	case r.Method == http.MethodDelete:
+		l.sessions.Invalidate(key)
+	case isKnown && r.Method == http.MethodPost:
+		if ended, err := l.passUnlessEnded(w, r, body); !ended {
+			return err
+		}
+		return l.serveSession(w, r, body, l.replace(key, s))
+	}
+	return l.pass(w, r, body)
+}
+
+// serveSession passes a request on in the real session, which it opens if need be. s may be nil.
+func (l *Lobby) serveSession(w http.ResponseWriter, r *http.Request, body []byte, s *session) error {
+	switch {
+	case s == nil:
+	case r.Method == http.MethodGet && (r.Header["Last-Event-Id"] == nil || !s.isOpen()):
+		l.listen(w, r, s)
+		return nil
+	case r.Method == http.MethodDelete:
+		l.sessions.Invalidate(keyOf(r))
+		if !s.isOpen() {
+			w.WriteHeader(http.StatusNoContent)
 			return nil
 		}
+		return l.pass(w, s.request(r), body)
+	default:
+		for range 2 { // A request that got 404 has not run.
+			if err := l.open(r.Context(), r.Header, s); err != nil || s.answersList(w, body) {
+				return err
+			}
+			if ended, err := l.passUnlessEnded(w, s.request(r), body); !ended {
+				return err
+			}
+			s = l.replace(keyOf(r), s)
+		}
 	}
-	inner, out := r.WithContext(r.Context()), &response{ResponseWriter: w}
+	backend.Refuse(w, r, http.StatusNotFound, "unknown_session", "There is no such session. Send initialize to start one.")
+	return nil
+}
+
+// answersList answers a request for a list that the lobby has offered, and that the server does not have.
+func (s *session) answersList(w http.ResponseWriter, body []byte) bool {
+	if len(body) > maxOwnCall {
+		return false
+	}
+	m, _ := jsonrpc.Decode(body)
+	capability, empty := emptyList(m.Method)
+	if empty == nil || !m.IsCall() || jsonrpc.Get(s.capabilities, capability) != nil {
+		return false
+	}
+	backend.WriteJSON(w, http.StatusOK, jsonrpc.Reply(m.ID, empty).Raw)
+	return true
+}
+
+func (s *session) request(r *http.Request) *http.Request {
+	inner := r.WithContext(r.Context())
 	inner.Header = s.inSession(r.Header)
-	err := l.pass(out, inner, body)
-	failure, _ := errors.AsType[*origin.Failure](err)
-	// After a challenge the user may connect another account, whose session this is not.
-	if out.status == http.StatusNotFound || r.Method == http.MethodDelete || (failure != nil && failure.Connect) {
-		l.sessions.Invalidate(r.Header.Get("Mcp-Session-Id"))
-	}
-	return err
+	return inner
 }
 
 // inSession returns a request's header as the real session needs it.
@@ -124,75 +199,4 @@ func (s *session) inSession(admitted http.Header) http.Header {
 		}
 	}
 	return header
-}
-
-// response keeps the real session's id from the client, which would take it for a different session.
-type response struct {
-	http.ResponseWriter
-	status int
-}
-
-func (r *response) WriteHeader(status int) {
-	r.status = status
-	r.Header().Del("Mcp-Session-Id")
-	r.ResponseWriter.WriteHeader(status)
-}
-
-func (r *response) Unwrap() http.ResponseWriter { return r.ResponseWriter }
-
-// open makes the handshake that the client believes it has made.
-func (l *Lobby) open(ctx context.Context, admitted http.Header, s *session) error {
-	s.opening.Lock()
-	defer s.opening.Unlock()
-	if s.isOpen() {
-		return nil
-	}
-	ctx, cancel := context.WithTimeout(ctx, openTimeout)
-	defer cancel()
-	header := origin.Identity(admitted)
-	resp, err := l.exchange(ctx, http.MethodPost, header, jsonrpc.Request(jsonrpc.Value(0), "initialize", s.params).Raw)
-	if err != nil {
-		return err
-	}
-	defer resp.Body.Close()
-	var answer jsonrpc.Message
-	for event := range jsonrpc.ReadResponse(resp, maxMessage) {
-		if answer, err = jsonrpc.Decode(event.Data); err == nil && answer.IsResponse() {
-			break
-		}
-	}
-	if answer.ProtocolVersion() == "" {
-		return l.client.Fail(origin.ReasonCredential, fmt.Sprintf("did not begin a session (HTTP status %d). Try again", resp.StatusCode))
-	}
-	s.id, s.revision = resp.Header.Get("Mcp-Session-Id"), answer.ProtocolVersion()
-	s.capabilities, s.header = jsonrpc.Get(answer.Raw, "result", "capabilities"), s.inSession(header)
-	done, err := l.exchange(ctx, http.MethodPost, s.header, jsonrpc.Request(nil, "notifications/initialized", nil).Raw)
-	if err != nil {
-		return err
-	}
-	close(s.opened)
-	return done.Body.Close()
-}
-
-// exchange makes a request of the lobby's own, by the same way as a client's.
-func (l *Lobby) exchange(ctx context.Context, method string, header http.Header, body []byte) (*http.Response, error) {
-	req, err := http.NewRequestWithContext(logging.Detach(ctx), method, "/mcp", bytes.NewReader(body))
-	if err != nil {
-		return nil, err
-	}
-	req.Header = maps.Clone(header)
-	req.Header.Set("Accept", "application/json, "+jsonrpc.EventStreamType)
-	if body != nil {
-		req.Header.Set("Content-Type", "application/json")
-	}
-	failed := make(chan error, 1)
-	resp, err := inward.InProcess{Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if err := l.pass(w, r, body); err != nil {
-			failed <- err
-		}
-	})}.RoundTrip(req)
-	if err == nil && len(failed) > 0 {
-		return nil, errors.Join(<-failed, resp.Body.Close())
-	}
-	return resp, err
 }

@@ -23,7 +23,7 @@ func FuzzAnIDHoldsAHandshakeForOneUser(f *testing.F) {
 		if !json.Valid([]byte(params)) {
 			return
 		}
-		id := newID(request("ann", ""), "2025-06-18", json.RawMessage(params))
+		id := newID(request("ann", ""), handshake("2025-06-18", json.RawMessage(params)))
 		s := l.sessionOf(request("ann", id))
 		if s == nil || jsonrpc.Text(s.params, "protocolVersion") != "2025-06-18" || l.sessionOf(request("bob", id)) != nil {
 			t.Errorf("%s gives %s", params, id)

@@ -38,7 +38,7 @@ type Provider struct {
 
 // Hosted returns the credential of a server with its own sign-in that the policy does not mention.
 func Hosted(service string, server *url.URL) Credential {
-	provider := &Provider{Server: server.String(), ServerURL: server, Name: server.Hostname()}
+	provider := &Provider{Server: server.String(), ServerURL: server, Name: server.Host}
 	return Credential{Service: service, Header: "Authorization", Prefix: new("Bearer "), OAuth: provider}
 }
 
@@ -82,7 +82,7 @@ func (o *Provider) completeHosted() (err error) {
 	if o.ServerURL, err = hosted.ParseURL(o.Server); err != nil {
 		return fmt.Errorf("server %w", err)
 	}
-	o.Name, o.Issuer = cmp.Or(o.Name, o.ServerURL.Hostname()), strings.TrimSpace(o.Issuer)
+	o.Name, o.Issuer = cmp.Or(o.Name, o.ServerURL.Host), strings.TrimSpace(o.Issuer)
 	switch {
 	case o.AuthorizeURL != "" || o.TokenURL != "":
 		return errors.New("preset, authorize_url and token_url do not go with server, whose metadata names them")

@@ -62,6 +62,9 @@ func (s Service) Begin(ctx context.Context, v Visitor, c credentials.Credential,
 		}
 		t.Hosted = sealJSON(s.key(v.User, c.Service), a)
 		options = append(options, oauth2.SetAuthURLParam("resource", a.Client.Resource))
+		if slices.Contains(a.Scopes, "offline_access") { // Or it is ignored (OpenID Connect Core, section 11).
+			options = append(options, oauth2.SetAuthURLParam("prompt", "consent"))
+		}
 	}
 	config := oauth2.Config{
 		ClientID: clientOf(c, a.Client).ID, Scopes: a.Scopes, RedirectURL: s.callbackURL(c.Service), Endpoint: oauth2.Endpoint{AuthURL: a.URL},

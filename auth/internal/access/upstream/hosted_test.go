@@ -26,7 +26,7 @@ func withHosted(t *testing.T, test func(t *testing.T, s Service, c credentials.C
 			w.WriteHeader(http.StatusUnauthorized)
 		case "/.well-known/oauth-authorization-server":
 			fmt.Fprintf(w, `{"issuer": "http://%s", "authorization_endpoint": "http://%[1]s/in", "token_endpoint": "http://%[1]s/token",
-				"registration_endpoint": "http://%[1]s/register", "code_challenge_methods_supported": ["S256"]}`, r.Host)
+				"registration_endpoint": "http://%[1]s/register", "code_challenge_methods_supported": ["S256"], "scopes_supported": ["offline_access"]}`, r.Host)
 		case "/register":
 			fmt.Fprintf(w, `{"client_id": "c%d", "client_secret": "s", "client_secret_expires_at": %d}`, clients.Add(1), now.Load()+7200)
 		default:
@@ -74,7 +74,7 @@ func TestADemandHoldsForOneUserAndServerUntilTheProviderRefusesIt(t *testing.T) 
 		must(t, err)
 		his, hers := press("bob"), press("ann")
 		_, _, _ = s.Finish(t.Context(), Visitor{User: "ann"}, c, url.Values{"state": hers["state"], "error": {"invalid_scope"}})
-		if got := fmt.Sprint(his["scope"], hers["scope"], press("ann")["scope"]); got != "[read] [read write] [read]" {
+		if got := fmt.Sprint(his["scope"], hers["scope"], press("ann")["scope"], his["prompt"]); got != "[read offline_access] [read offline_access write] [read offline_access] [consent]" {
 			t.Error(got)
 		}
 	})

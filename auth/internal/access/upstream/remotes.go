@@ -147,21 +147,15 @@ func (s Service) lookAt(r *remote, challenge *hosted.Challenge) *look {
 	return l
 }
 
-// hasSignIn costs a server that wants no token one request.
 func (s Service) hasSignIn(ctx context.Context, c credentials.Credential, challenge *hosted.Challenge) bool {
 	if found, _ := s.DB.Get(ctx, hostedKey(c), new(bool)); found {
 		return true
 	}
-	server := c.OAuth.ServerURL
-	if challenge == nil {
-		challenge, _ = hosted.Probe(ctx, hosted.Client(server, s.Guard), server)
-	}
-	if challenge == nil {
-		return false
-	}
-	signIn, err := hosted.Discover(ctx, hosted.Server{URL: server, Challenge: challenge, Guard: s.Guard})
+	signIn, err := hosted.Discover(ctx, hosted.Server{URL: c.OAuth.ServerURL, Challenge: challenge, Guard: s.Guard, Sparing: true})
 	// Metadata that cannot be used counts too: the Connect button then says what is wrong with it.
-	if problem, _ := errors.AsType[*hosted.Problem](err); (problem != nil && problem.Temporary) || (signIn != nil && signIn.Guessed) {
+	problem, _ := errors.AsType[*hosted.Problem](err)
+	isBroken, works := problem != nil && problem.Challenged && !problem.Temporary, signIn != nil && signIn.Challenged && !signIn.Guessed
+	if !isBroken && !works {
 		return false
 	}
 	_ = s.DB.Put(ctx, hostedKey(c), true, store.Forever) // If this is lost, the next challenge after a restart finds it again.

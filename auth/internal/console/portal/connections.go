@@ -21,6 +21,9 @@ func showConnections(v visit, service, ticket string, problem error) error {
 	if err == nil && list == nil {
 		list, err = v.Connections(v.ctx, service)
 	}
+	if err == nil && list == nil && service != "" && problem == nil { // As when the address of a form is opened again.
+		list, err = v.Connections(v.ctx, "")
+	}
 	if err != nil || (problem != nil && list == nil) {
 		return cmp.Or(problem, err)
 	}

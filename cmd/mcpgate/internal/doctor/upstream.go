@@ -4,11 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
+	"path/filepath"
 	"slices"
 	"sync"
 
 	"mcpgate/auth/server"
 	"mcpgate/internal/hosted"
+	"mcpgate/internal/settings"
 )
 
 // upstreams walks the sign-in of each hosted server among the services, as auth does for a user who connects. It
@@ -20,7 +23,7 @@ func (e *exam) upstreams(config server.Config, issuer string, services []service
 	exams := make([]exam, len(list))
 	var walking sync.WaitGroup
 	for i, u := range list {
-		exams[i].ctx = e.ctx
+		exams[i] = exam{Doctor: e.Doctor, ctx: e.ctx}
 		walking.Go(func() { exams[i].upstream(u, issuer) })
 	}
 	walking.Wait()
@@ -31,6 +34,11 @@ func (e *exam) upstreams(config server.Config, issuer string, services []service
 
 func (e *exam) upstream(u server.Upstream, issuer string) {
 	const check = "upstream sign-in"
+	if actual := e.remoteURL(u.Service); actual != nil && hosted.Endpoint(actual) != hosted.Endpoint(u.URL) {
+		e.fail(check, u.Service, fmt.Sprintf("Its url is %s, but the policy's credentials name %s, so it is sent nothing.",
+			hosted.Endpoint(actual), hosted.Endpoint(u.URL)), "Make server in the policy the same as the url.")
+		return
+	}
 	signIn, err := hosted.Discover(e.ctx, u.Server)
 	problem, _ := errors.AsType[*hosted.Problem](err)
 	switch {
@@ -52,6 +60,16 @@ func (e *exam) upstream(u server.Upstream, issuer string) {
 		e.pass(check, u.Service)
 		e.upstreamClient(u, signIn, issuer)
 	}
+}
+
+// remoteURL returns where a service's bridge leads, or nil if that is not known.
+func (e *exam) remoteURL(service string) *url.URL {
+	if address := e.Standalone.Remotes[service]; address != nil {
+		return address
+	}
+	values, _ := settings.ReadFile(filepath.Join(service, settings.File))
+	address, _ := hosted.ParseURL(values["BRIDGE_URL"])
+	return address
 }
 
 // upstreamEndpoints checks that the guard lets auth reach the token endpoint, which may be on yet another host.
