@@ -2,7 +2,8 @@
 //
 //	mcp-bridge [--] COMMAND [ARGUMENT...]
 //
-// With BRIDGE_URL set and no command, it passes requests to that remote server instead.
+// With BRIDGE_URL set and no command, it passes requests to that remote server instead. With BRIDGE_OPENAPI, it serves
+// the operations of that description's REST API as tools.
 package main
 
 import (

@@ -66,7 +66,7 @@ func (o object) words(path ...string) []string {
 
 // isEntry tells a server's entry from a client's other settings.
 func (o object) isEntry() bool {
-	return slices.ContainsFunc([]string{"command", "url", "type"}, func(key string) bool {
+	return slices.ContainsFunc([]string{"command", "url", "openapi", "type"}, func(key string) bool {
 		value := o.get(key)
 		return value != nil && asObject(value) == nil
 	})

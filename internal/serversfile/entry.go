@@ -18,7 +18,7 @@ var (
 	readKeys = []string{
 		"type", "transport", "url", "serverurl", "httpurl", "headers", "http_headers", "env_http_headers", "requestinit",
 		"bearer_token", "bearer_token_env_var", "command", "args", "cwd", "env", "environment", "envfile", "env_vars",
-		"disabled", "enabled", "process", "serial", "roots",
+		"disabled", "enabled", "process", "serial", "roots", "openapi", "operations", "externalrefs", "slashes",
 	}
 	// clientKeys only tell a client how to treat the server.
 	clientKeys = []string{
@@ -36,6 +36,10 @@ var shapes = map[string]string{
 	"args":     `a list of strings, such as ["-y", "name"]`,
 	"env_vars": `a list of names, such as ["NAME"]`,
 	"serial":   "true or false, without quotes",
+
+	"operations":   `a list of strings, such as ["get*", "tag:issues"]`,
+	"slashes":      `a list of arguments' names, such as ["path"]`,
+	"externalrefs": "true or false, without quotes",
 
 	"env": namedStrings, "environment": namedStrings, "headers": namedStrings, "http_headers": namedStrings,
 	"env_http_headers": namedStrings, "requestinit.headers": namedStrings, "requestinit": "an object",
@@ -63,6 +67,11 @@ type entry struct {
 	Process string
 	Serial  *bool
 	Roots   any // Some clients have a list of their own roots under this key.
+
+	// A REST API's.
+	OpenAPI             string
+	Operations, Slashes patterns
+	ExternalRefs        bool
 }
 
 // scalar is a string that may also be written as a number or a boolean.
@@ -129,6 +138,12 @@ func (s *Server) fill(raw json.RawMessage, keys object) error {
 	if err != nil {
 		return err
 	}
+	if s.API, err = e.api(keys); err != nil {
+		return err
+	}
+	if s.API == nil && (e.Operations != nil || e.Slashes != nil || e.ExternalRefs) {
+		s.warn("operations, slashes and externalRefs apply only with openapi")
+	}
 	if s.Process, err = ParseProcess(e.Process); err != nil {
 		return fmt.Errorf("process %w", err)
 	}
@@ -147,6 +162,7 @@ func (s *Server) fill(raw json.RawMessage, keys object) error {
 	address := strings.TrimSpace(cmp.Or(e.HTTPURL, e.ServerURL, e.URL))
 	isLocal := slices.Contains([]string{"stdio", "local"}, strings.ToLower(e.Type))
 	switch {
+	case s.API != nil:
 	case address == "" && command == nil && (keys.get("settings") != nil || keys.get("source") != nil):
 		return errors.New("a Zed extension starts it: write its command and args, or its url")
 	case address == "" && command == nil:

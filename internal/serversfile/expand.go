@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"net/url"
 	"regexp"
 	"runtime"
 	"slices"
@@ -60,7 +59,10 @@ type expansion struct {
 
 func (x *expansion) run() error {
 	x.environment()
-	if x.pending.address != "" {
+	if x.API != nil {
+		x.description()
+	}
+	if x.pending.address != "" || x.API != nil {
 		x.remote()
 	} else {
 		x.local()
@@ -175,15 +177,13 @@ func (x *expansion) remote() {
 	if strings.Contains(fmt.Sprint(address, x.Headers), UserDir) {
 		x.fail("%s is for a command: remove it from the url and the headers", UserDir)
 	}
-	if len(x.failures) > 0 {
+	if len(x.failures) > 0 || x.pending.address == "" {
 		return
 	}
-	u, err := url.Parse(address)
-	if err != nil || u.Host == "" || (u.Scheme != "http" && u.Scheme != "https") {
-		x.fail("url must start with http:// or https://")
-		return
+	var err error
+	if x.URL, err = ParseURL(address); err != nil {
+		x.fail("url %v", err)
 	}
-	x.URL = u
 }
 
 // values expands each value, and warns of references that lack their braces.

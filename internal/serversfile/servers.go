@@ -3,6 +3,7 @@
 //	servers.go    Server, and Read
 //	document.go   JSON or TOML, and where each client keeps its entries
 //	entry.go      the keys of one entry
+//	api.go        those of a REST API
 //	origin.go     what a file's place says about its folders
 //	expand.go     variables
 //	command.go    commands that were written as one line, or for Windows
@@ -21,14 +22,17 @@ import (
 
 var notInName = regexp.MustCompile(`[^a-z0-9]+`)
 
-// Server is one entry of the file. If Expand succeeds, it has either a URL or a Command.
+// Server is one entry of the file. If Expand succeeds, it has an API, or else either a URL or a Command.
 type Server struct {
 	// Key is what the file calls the entry.
 	Key string
 	// Name is the entry's key, reduced to what fits in a URL. It is empty if nothing fits, or if another entry has that name.
 	Name string
-	// URL ("url", "serverUrl" or "httpUrl") is a remote server's MCP endpoint.
+	// URL ("url", "serverUrl" or "httpUrl") is a remote server's MCP endpoint. For an API it is the base of all
+	// paths, and nil leaves that to the description.
 	URL *url.URL
+	// API is set if the server is a REST API.
+	API *API
 	// Headers ("headers") are added to each request to a remote server.
 	Headers map[string]string
 	// Command ("command", then "args") starts a stdio server.

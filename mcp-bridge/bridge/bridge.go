@@ -1,10 +1,12 @@
 // Package bridge serves other people's MCP servers over Streamable HTTP: a stdio server by running it, and a remote
-// one by proxy. This package reads the settings and joins the parts, which are in mcp-bridge/internal:
+// one by proxy. It also makes one of a REST API. This package reads the settings and joins the parts, which are in
+// mcp-bridge/internal:
 //
 //	streamable ─▶ session ─▶ child             HTTP requests, the routing of a session's messages, a running command
 //	streamable ─▶ session ─▶ share ─▶ child    the same, where many sessions use one child
 //	remote ─▶ origin                           the proxy, and its client
 //	remote ─▶ sse, stateless ─▶ origin         sessions for a server whose transport or revision the client lacks
+//	rest ─▶ openapi ─▶ schema; origin          a REST API's calls, its description, and its tools' schemas
 //
 // Messages pass as they are, but for the fields that routing needs. Whatever client and server agree on therefore works,
 // including methods that no SDK knows.
@@ -12,7 +14,6 @@ package bridge
 
 import (
 	"encoding/json"
-	"net/url"
 	"os"
 	"slices"
 	"strings"
@@ -22,6 +23,7 @@ import (
 	"mcpgate/internal/settings"
 	"mcpgate/mcp-bridge/internal/child"
 	"mcpgate/mcp-bridge/internal/remote"
+	"mcpgate/mcp-bridge/internal/rest"
 )
 
 // gatewayPrefixes match the gateway's own settings, most of them secrets, which no child may inherit.
@@ -42,10 +44,12 @@ func Configure(r *settings.Reader, args []string) backend.Opener {
 		readProcess(r, &server)
 		return For(r, server)
 	}
-	var err error
-	server.URL, err = url.Parse(r.String("BRIDGE_URL", ""))
-	if err != nil || server.URL.Host == "" {
-		r.Problem("BRIDGE_URL", "must be a server's URL, unless a command is given: mcp-bridge -- COMMAND [ARGUMENT...]")
+	server.API = readAPI(r)
+	if address := r.String("BRIDGE_URL", ""); address != "" || server.API == nil {
+		var err error
+		if server.URL, err = serversfile.ParseURL(address); err != nil {
+			r.Problem("BRIDGE_URL", "must be a server's URL, unless a command is given: mcp-bridge -- COMMAND [ARGUMENT...]")
+		}
 	}
 	if err := json.Unmarshal([]byte(r.String("BRIDGE_HEADERS", "{}")), &server.Headers); err != nil {
 		r.Problem("BRIDGE_HEADERS", `must be a JSON object of strings, such as {"Authorization": "Bearer ..."}`)
@@ -81,6 +85,9 @@ func filledArguments(environment []string) (secrets []string) {
 // For returns the backend for one entry of a servers file. A command gets the entry's own
 // variables and the few ordinary ones, and nothing else from this process's environment.
 func For(r *settings.Reader, server serversfile.Server) backend.Opener {
+	if server.API != nil {
+		return rest.Configure(r, server)
+	}
 	if server.URL != nil {
 		return remote.Configure(r, server)
 	}

@@ -1,0 +1,94 @@
+package origin
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"mcpgate/internal/service"
+)
+
+// This file is for a REST API, whose requests the bridge makes itself and whose every answer means something.
+
+// Request is a request at the server's origin.
+type Request struct {
+	Method string
+	URL    *url.URL
+	Header http.Header
+	Body   []byte
+	// Lasting holds the query's name=value pairs that are also sent after a redirect.
+	Lasting []string
+}
+
+// Fixed returns the operator's headers, less the one that is kept for the user's own credential.
+func (c *Client) Fixed(admitted http.Header) http.Header {
+	header := c.header.Clone()
+	header.Del(admitted.Get(service.CredentialHeader))
+	return header
+}
+
+// Credentials returns the headers of an admitted request that hold credentials from the policy.
+func Credentials(admitted http.Header) http.Header {
+	header := http.Header{}
+	for name, values := range admitted {
+		if isCredential(name) {
+			header[name] = values
+		}
+	}
+	return header
+}
+
+// Refusal says whose credential the server refused for an admitted request, and who can mend it.
+func (c *Client) Refusal(admitted http.Header) *Failure {
+	return c.errCredential(c.withCredentials(admitted))
+}
+
+// Fetch sends a request with no header but its own. It follows the redirects that stay within the origin and that ask for
+// the same request again. Any other is returned as the response.
+func (c *Client) Fetch(ctx context.Context, r Request) (*http.Response, error) {
+	for hops := 0; ; hops++ {
+		resp, err := c.transport.RoundTrip(newRequest(ctx, r.Method, r.URL, r.Header, r.Body))
+		if err != nil || !isRedirect(resp) || hops == maxRedirects {
+			return resp, err
+		}
+		next, refusal := c.follow(resp)
+		if refusal != nil {
+			return resp, nil //nolint:nilerr // The caller reports the redirect.
+		}
+		_ = resp.Body.Close()
+		next.RawQuery, r.URL = WithPairs(next.RawQuery, r.Lasting), next
+	}
+}
+
+func newRequest(ctx context.Context, method string, address *url.URL, header http.Header, body []byte) *http.Request {
+	req := (&http.Request{Method: method, URL: address, Host: header.Get("Host"), Header: header}).WithContext(ctx)
+	if len(body) > 0 {
+		// GetBody stays nil: with it, Go would send some calls again after the server had read them.
+		req.Body, req.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
+	}
+	return req
+}
+
+// WithPairs adds name=value pairs to a query, in place of any with those names.
+func WithPairs(query string, pairs []string) string {
+	kept := slices.DeleteFunc(strings.Split(query, "&"), func(old string) bool {
+		name, _, _ := strings.Cut(old, "=")
+		return old == "" || slices.ContainsFunc(pairs, func(pair string) bool { return strings.HasPrefix(pair, name+"=") })
+	})
+	return strings.Join(append(kept, pairs...), "&")
+}
+
+// IsChallenge reports whether a response asks for a credential, or for one with more scopes.
+func IsChallenge(resp *http.Response) bool { return isChallenge(resp) }
+
+// IsUnsent reports whether a request failed before there was a connection, so that it cannot have run.
+func IsUnsent(err error) bool {
+	failure, ok := errors.AsType[*net.OpError](err)
+	return ok && failure.Op == "dial"
+}
