@@ -116,6 +116,9 @@ func (s *source) fromURL(ctx context.Context, address *url.URL, server serversfi
 			_ = resp.Body.Close()
 			return nil, statusError(resp.StatusCode)
 		}
+		if address == s.location { // References are relative to where a redirect has led.
+			s.location = resp.Request.URL
+		}
 		return resp.Body, nil
 	}
 }

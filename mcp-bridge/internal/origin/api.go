@@ -62,7 +62,13 @@ func (c *Client) Fetch(ctx context.Context, r Request) (*http.Response, error) {
 			return resp, nil //nolint:nilerr // The caller reports the redirect.
 		}
 		_ = resp.Body.Close()
-		next.RawQuery, r.URL = WithPairs(next.RawQuery, r.Lasting), next
+		pairs := SplitPairs(next.RawQuery, "&")
+		for _, pair := range r.Lasting {
+			name, _, _ := strings.Cut(pair, "=")
+			pairs = SetPair(pairs, name, "")
+		}
+		next.RawQuery = strings.Join(append(pairs, r.Lasting...), "&")
+		r.URL = next
 	}
 }
 
@@ -75,13 +81,23 @@ func newRequest(ctx context.Context, method string, address *url.URL, header htt
 	return req
 }
 
-// WithPairs adds name=value pairs to a query, in place of any with those names.
-func WithPairs(query string, pairs []string) string {
-	kept := slices.DeleteFunc(strings.Split(query, "&"), func(old string) bool {
-		name, _, _ := strings.Cut(old, "=")
-		return old == "" || slices.ContainsFunc(pairs, func(pair string) bool { return strings.HasPrefix(pair, name+"=") })
-	})
-	return strings.Join(append(kept, pairs...), "&")
+// SplitPairs divides a query, or a Cookie header, into its name=value pairs, and leaves them escaped as they are.
+func SplitPairs(text, separator string) (pairs []string) {
+	for pair := range strings.SplitSeq(text, separator) {
+		if pair = strings.TrimSpace(pair); pair != "" {
+			pairs = append(pairs, pair)
+		}
+	}
+	return pairs
+}
+
+// SetPair removes the pairs that have the name, and adds one unless the value is empty.
+func SetPair(pairs []string, name, value string) []string {
+	pairs = slices.DeleteFunc(pairs, func(pair string) bool { return strings.HasPrefix(pair+"=", name+"=") })
+	if value == "" {
+		return pairs
+	}
+	return append(pairs, name+"="+value)
 }
 
 // IsChallenge reports whether a response asks for a credential, or for one with more scopes.

@@ -47,7 +47,7 @@ func (c *caller) call(ctx context.Context, o *openapi.Operation, arguments json.
 	if err != nil {
 		return c.unanswered(o, err, hidden)
 	}
-	result := a.result(o.Name)
+	result := a.result(o)
 	if origin.IsChallenge(resp) {
 		c.log.Warn("the API refused a credential", "tool", o.Name, "reason", origin.ReasonCredential, "status", resp.StatusCode)
 		result.Content = append(result.Content, &mcp.TextContent{Text: c.client.Refusal(admitted).Text})

@@ -41,7 +41,7 @@ type offer struct {
 	lacksOwn bool
 }
 
-// placement is a credential as the API gets it.
+// placement is a credential as the API gets it. One with no value clears its place of what the entry put there.
 type placement struct {
 	in, name, value string
 	isOwn           bool
@@ -108,38 +108,47 @@ func (o offer) place(all []openapi.Scheme, accepted [][]openapi.Scheme) (placed 
 		}
 	}
 	best := o.best(accepted, fits)
-	if len(best) == 0 && len(accepted) > 0 { // Descriptions often list too few, as when a key also opens what names OAuth.
+	if best.set == nil && len(accepted) > 0 { // Descriptions often list too few, as when a key also opens what names OAuth.
 		best = o.best(slices.Collect(slices.Chunk(all, 1)), fits)
 	}
-	placed = append(placed, best...)
+	for _, s := range all {
+		isInSet := slices.ContainsFunc(best.set, func(other openapi.Scheme) bool { return other.In == s.In && other.Name == s.Name })
+		if best.hasOwn && !isInSet { // The API might prefer an operator's key there to the user's own.
+			placed = slices.Insert(placed, 0, placement{in: s.In, name: s.Name})
+		}
+	}
+	placed = append(placed, best.placed...)
 	// Of two that go in one place the later counts, and that must be the user's own.
 	slices.SortStableFunc(placed, func(a, b placement) int { return prefer(!a.isOwn, !b.isOwn) })
 	return placed
 }
 
+// choice is a set of schemes, filled as far as the credentials go.
+type choice struct {
+	set                     []openapi.Scheme
+	placed                  []placement
+	hasOwn, isWhole, isSafe bool
+}
+
 // best fills one of the sets. It prefers a set that takes the user's own credential, so that the user never acts as the
 // operator, then one that is filled whole, and then one that keeps the credential out of the URL, which servers log.
-func (o offer) best(sets [][]openapi.Scheme, fits map[credential][]openapi.Scheme) []placement {
-	type choice struct {
-		placed                  []placement
-		hasOwn, isWhole, isSafe bool
-	}
+func (o offer) best(sets [][]openapi.Scheme, fits map[credential][]openapi.Scheme) choice {
 	var choices []choice
 	for _, set := range sets {
 		if placed := o.fill(set, fits); len(placed) > 0 {
 			choices = append(choices, choice{
-				placed: placed, isWhole: len(placed) == len(set),
+				set: set, placed: placed, isWhole: len(placed) == len(set),
 				hasOwn: slices.ContainsFunc(placed, func(p placement) bool { return p.isOwn }),
 				isSafe: !slices.ContainsFunc(placed, func(p placement) bool { return p.in == openapi.InQuery }),
 			})
 		}
 	}
 	if len(choices) == 0 {
-		return nil
+		return choice{}
 	}
 	return slices.MinFunc(choices, func(a, b choice) int {
 		return cmp.Or(prefer(a.hasOwn, b.hasOwn), prefer(a.isWhole, b.isWhole), prefer(a.isSafe, b.isSafe))
-	}).placed
+	})
 }
 
 // fill gives each credential one scheme of the set. The user's own takes that of a shared one if no other is left.

@@ -62,7 +62,7 @@ func newRequest(api *openapi.API, o *openapi.Operation, raw json.RawMessage, fix
 	}
 	maps.Copy(b.header, fixed)
 	r.Lasting = b.authenticate()
-	query := slices.DeleteFunc(slices.Concat([]string{o.Query}, b.query, r.Lasting), func(pair string) bool { return pair == "" })
+	query := slices.Concat(origin.SplitPairs(o.Query, "&"), b.query, r.Lasting)
 	r.URL = &url.URL{Scheme: api.Base.Scheme, Host: api.Base.Host, RawPath: path, RawQuery: strings.Join(query, "&")}
 	r.URL.Path, err = url.PathUnescape(path)
 	return r, err
@@ -169,6 +169,9 @@ func isAmong(name string, names []string) bool {
 
 // checkPathValue looks at an escaped value as servers and proxies may, some of which unescape a path before they route it.
 func checkPathValue(p openapi.Parameter, escaped string) error {
+	if p.Kind == "matrix" {
+		escaped = strings.TrimPrefix(escaped, ";")
+	}
 	parts := strings.Split(strings.ReplaceAll(unescapeAll(escaped), `\`, "/"), "/")
 	if len(parts) > 1 && !p.TakesSlash {
 		return errors.New("goes in the path, and cannot have a slash. If the API takes one there, an admin can name the argument in slashes")
@@ -179,12 +182,15 @@ func checkPathValue(p openapi.Parameter, escaped string) error {
 	return nil
 }
 
-// isNoSegment reports whether a server would take a path segment for none, or for the parent. Servlet containers drop
-// what follows a semicolon, though a segment that begins with one is a matrix parameter.
+// isNoSegment reports whether a server would take a path segment for none, or for the parent.
 func isNoSegment(segment string) bool {
+	return slices.Contains([]string{"", ".", ".."}, routed(segment)) || strings.Contains(segment, "\x00")
+}
+
+// routed returns the part of a segment by which a servlet container routes: it drops what follows a semicolon, and spaces.
+func routed(segment string) string {
 	bare, _, _ := strings.Cut(segment, ";")
-	bare = strings.TrimSpace(bare)
-	return bare == "." || bare == ".." || segment == "" || strings.Contains(segment, "\x00")
+	return strings.TrimSpace(bare)
 }
 
 // unescapeAll unescapes a text three times: once for the gateway's escaping, once for a proxy and once for the server.
@@ -210,7 +216,7 @@ func (b *builder) escapedPath() (string, error) {
 	}
 	isReached := func(rival openapi.Rival) bool {
 		for i, text := range rival {
-			if !strings.EqualFold(unescapeAll(segments[i]), text) {
+			if !strings.EqualFold(routed(unescapeAll(segments[i])), text) {
 				return false
 			}
 		}
@@ -222,21 +228,28 @@ func (b *builder) escapedPath() (string, error) {
 	return "/" + strings.Join(segments, "/"), nil
 }
 
-// authenticate sets the credentials and the cookies, and returns the pairs that the query must end with.
+// authenticate sets the credentials, each in place of whatever has its name. It returns the pairs that the query ends with.
 func (b *builder) authenticate() (lasting []string) {
+	lasting = origin.SplitPairs(b.api.Base.RawQuery, "&")
 	for _, p := range b.credentials {
-		switch p.in {
-		case openapi.InHeader:
-			b.header.Set(p.name, p.value)
-		case openapi.InQuery:
-			lasting = append(lasting, escape(p.name)+"="+escape(p.value))
-		case openapi.InCookie: // It is sent as a browser would have it, escaped or not.
-			b.cookies = slices.Insert(b.cookies, 0, p.name+"="+strings.ReplaceAll(p.value, ";", "%3B"))
+		switch {
+		case p.in == openapi.InQuery:
+			lasting = origin.SetPair(lasting, escape(p.name), escape(p.value))
+		case p.in == openapi.InCookie: // It is sent as a browser would have it, escaped or not.
+			cookies := origin.SplitPairs(b.header.Get("Cookie"), ";")
+			b.setHeader("Cookie", strings.Join(origin.SetPair(cookies, p.name, strings.ReplaceAll(p.value, ";", "%3B")), "; "))
+		default:
+			b.setHeader(p.name, p.value)
 		}
 	}
-	if cookies := slices.Concat(b.header["Cookie"], b.cookies); len(cookies) > 0 {
-		b.header.Set("Cookie", strings.Join(cookies, "; "))
+	b.setHeader("Cookie", strings.Join(slices.Concat(b.header["Cookie"], b.cookies), "; "))
+	return lasting
+}
+
+// setHeader removes the header if the value is empty.
+func (b *builder) setHeader(name, value string) {
+	b.header.Del(name)
+	if value != "" {
+		b.header.Set(name, value)
 	}
-	// A key in the entry's url gives way to a credential of the same name, which may be the user's own.
-	return strings.FieldsFunc(origin.WithPairs(b.api.Base.RawQuery, lasting), func(c rune) bool { return c == '&' })
 }

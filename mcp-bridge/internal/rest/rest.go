@@ -32,16 +32,19 @@ import (
 	"mcpgate/mcp-bridge/internal/origin"
 )
 
-// retryAfter is the least time between tries to fetch a description.
-const retryAfter = 2 * time.Second
+const (
+	// startWait is how long a start waits for a description at a URL, so as to report what is wrong with it.
+	startWait = 3 * time.Second
+	// retryAfter is the least time between tries to fetch a description.
+	retryAfter = 2 * time.Second
+)
 
 // Configure returns the backend for a server that has an API.
 func Configure(r *settings.Reader, server serversfile.Server) backend.Opener {
 	timeout := r.Duration("BRIDGE_API_TIMEOUT", 3*time.Minute, time.Second)
 	return func(log *slog.Logger) (http.Handler, error) {
 		h := &handler{server: server, timeout: timeout, log: log}
-		// An API that serves its own description may start after the gateway.
-		if _, err := h.load(); err != nil && !errors.Is(err, openapi.ErrUnavailable) {
+		if err := h.start(); err != nil {
 			return nil, err
 		}
 		return h, nil
@@ -64,6 +67,28 @@ type handler struct {
 type tools struct {
 	http.Handler
 	client *origin.Client
+}
+
+// start fails only for a description that will not load as it is. An API that serves its own may start after the gateway,
+// or be the gateway.
+func (h *handler) start() error {
+	if h.server.API.URL() == nil {
+		_, err := h.load()
+		return err
+	}
+	loaded := make(chan error, 1)
+	go func() {
+		_, err := h.load()
+		loaded <- err
+	}()
+	select {
+	case err := <-loaded:
+		if !errors.Is(err, openapi.ErrUnavailable) {
+			return err
+		}
+	case <-time.After(startWait):
+	}
+	return nil
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -108,9 +133,7 @@ func (h *handler) load() (*tools, error) {
 	}
 	api, err := openapi.Load(context.Background(), h.server)
 	if err != nil {
-		if errors.Is(err, openapi.ErrUnavailable) || h.failure != nil { // Otherwise the caller reports it.
-			h.log.Warn("the API is not served yet, and the next request will try again", "cause", err.Error())
-		}
+		h.log.Warn("the API is not served", "cause", err.Error())
 		h.failure, h.failed = err, time.Now()
 		return nil, err
 	}

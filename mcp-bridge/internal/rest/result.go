@@ -43,8 +43,12 @@ type answer struct {
 
 func readAnswer(resp *http.Response, hidden secrets) (*answer, error) {
 	a := &answer{status: resp.StatusCode}
-	for _, name := range []string{"Location", "Link", "Etag", "Retry-After", "X-Total-Count", "X-Total", "X-Next-Page", "Content-Range"} {
-		if value := strings.Join(resp.Header[name], ", "); value != "" && (name != "Etag" || resp.Request.Method == http.MethodHead) {
+	names := []string{"Location", "Link", "Retry-After", "X-Total-Count", "X-Total", "X-Next-Page", "Content-Range"}
+	if resp.Request.Method == http.MethodHead || resp.Request.Method == http.MethodOptions { // Their headers are their answer.
+		names = append(names, "Allow", "Content-Type", "Content-Length", "Last-Modified", "Etag")
+	}
+	for _, name := range names {
+		if value := strings.Join(resp.Header[name], ", "); value != "" {
 			a.headers = append(a.headers, name+": "+strings.ToValidUTF8(backend.Clip(hidden.remove(value), maxHeader), "\ufffd"))
 		}
 	}
@@ -56,7 +60,7 @@ func readAnswer(resp *http.Response, hidden secrets) (*answer, error) {
 	mediaType, parameters, _ := mime.ParseMediaType(resp.Header.Get("Content-Type"))
 	sniffed, _, _ := strings.Cut(http.DetectContentType(data), ";")
 	// A client refuses an image that is not what its type says, so the bytes decide.
-	if isImage(sniffed) && !openapi.IsText(mediaType) || mediaType == "" || mediaType == octetStream {
+	if (isImage(sniffed) && !openapi.IsText(mediaType)) || mediaType == "" || mediaType == octetStream {
 		mediaType = sniffed
 	} else if isImage(mediaType) {
 		mediaType = octetStream
@@ -127,11 +131,11 @@ func (a *answer) setFile(data []byte, hidden secrets) {
 }
 
 // result returns the body first, so that a program finds JSON there, and then what else there is to say.
-func (a *answer) result(tool string) *mcp.CallToolResult {
+func (a *answer) result(o *openapi.Operation) *mcp.CallToolResult {
 	status := strings.TrimSpace(fmt.Sprintf("HTTP %d %s", a.status, http.StatusText(a.status)))
 	head := strings.Join(append([]string{status}, a.headers...), "\n")
 	switch {
-	case a.status == http.StatusSeeOther || a.status == http.StatusNotModified:
+	case (a.status == http.StatusSeeOther && !o.ReadOnly()) || a.status == http.StatusNotModified:
 		return backend.Text(head)
 	case a.status/100 == 3:
 		return toolError(head + "\nThe gateway follows up to five redirects within the API's own scheme, host and port, " +
@@ -143,7 +147,7 @@ func (a *answer) result(tool string) *mcp.CallToolResult {
 		}
 		return toolError(strings.TrimSpace(head + "\n" + message))
 	}
-	result := &mcp.CallToolResult{Content: a.content(tool)}
+	result := &mcp.CallToolResult{Content: a.content(o.Name)}
 	if len(result.Content) == 0 || len(a.headers) > 0 || a.status == http.StatusAccepted {
 		result.Content = append(result.Content, &mcp.TextContent{Text: head})
 	}
