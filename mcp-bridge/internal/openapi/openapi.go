@@ -36,6 +36,8 @@ type API struct {
 	Warnings []string
 	// Files are the description's own and those that it refers to, relative to its folder. A URL has none.
 	Files []string
+	// Bytes is the size of all that was read.
+	Bytes int
 }
 
 // Operation is a tool, and the request that it makes.
@@ -111,7 +113,7 @@ func (d *description) api() (*API, error) {
 	if len(api.Operations) == 0 {
 		return nil, fmt.Errorf("none of its operations can be served: %s", someOf(d.warnings, 5, "; "))
 	}
-	api.Warnings, api.Files = d.warnings, d.files
+	api.Warnings, api.Files, api.Bytes = d.warnings, d.files, d.bytes
 	return api, nil
 }
 

@@ -142,7 +142,9 @@ func (h *handler) load() (*tools, error) {
 	}
 	t := h.serve(api)
 	h.ready.Store(t)
-	debug.FreeOSMemory() // A large description leaves a hundred megabytes, which an idle program would keep for minutes.
+	if api.Bytes > 1<<20 { // Reading takes many times a description's size, which an idle program would keep for minutes.
+		debug.FreeOSMemory()
+	}
 	return t, nil
 }
 
