@@ -131,13 +131,8 @@ func fields(kind BodyKind, media *openapi3.MediaType, written any, in *input) (m
 		return nil, err
 	}
 	all := map[string]Field{}
-	for _, branch := range shape.Branches() {
-		for name, property := range branch.Properties {
-			all[name] = Field{IsFile: kind == MultipartBody && (all[name].IsFile || fileIn(property) != nil)}
-		}
-	}
 	for name, encoding := range media.Encoding {
-		field := all[name]
+		var field Field
 		first, _, _ := strings.Cut(encoding.ContentType, ",")
 		if httpguts.ValidHeaderFieldValue(first) {
 			field.ContentType = strings.TrimSpace(first)
@@ -150,16 +145,22 @@ func fields(kind BodyKind, media *openapi3.MediaType, written any, in *input) (m
 		}
 		all[name] = field
 	}
+	for _, branch := range shape.Branches() {
+		for name, property := range branch.Properties {
+			field := all[name]
+			field.IsFile = field.IsFile || (kind == MultipartBody && field.fileIn(property) != nil)
+			all[name] = field
+		}
+	}
 	return all, nil
 }
 
-// fileIn returns the schema of the file that a field holds, alone or in a list, or nil.
-func fileIn(property *schema.Schema) *schema.Schema {
-	switch {
-	case property.Items != nil && (property.Items.Binary || property.Binary):
-		return property.Items
-	case property.Binary:
-		return property
+// fileIn returns the schema of the file that a field holds, alone or in a list, or nil. OpenAPI 3.1 may give a file no
+// type, and only a media type.
+func (f Field) fileIn(property *schema.Schema) *schema.Schema {
+	item := cmp.Or(property.Items, property)
+	if item.Binary || property.Binary || (item.Untyped() && f.ContentType != "" && kindOf(f.ContentType) == FileBody) {
+		return item
 	}
 	return nil
 }
@@ -171,7 +172,7 @@ func (b *Body) showFiles(s *schema.Schema) {
 	}
 	for _, branch := range s.Branches() {
 		for name, property := range branch.Properties {
-			if file := fileIn(property); file != nil && b.Fields[name].IsFile {
+			if file := b.Fields[name].fileIn(property); file != nil && b.Fields[name].IsFile {
 				asFile(file, b.Fields[name].ContentType)
 			}
 		}

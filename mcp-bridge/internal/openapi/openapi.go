@@ -18,6 +18,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 
 	"mcpgate/internal/serversfile"
@@ -95,7 +96,8 @@ func (d *description) api() (*API, error) {
 	if err != nil {
 		return nil, err
 	}
-	if d.base, err = d.baseURL(chosen[0]); err != nil {
+	ordinary := slices.IndexFunc(chosen, func(e *entry) bool { return e.fields["servers"] == nil && e.item["servers"] == nil })
+	if d.base, err = d.baseURL(chosen[max(ordinary, 0)]); err != nil {
 		return nil, err
 	}
 	api := &API{Title: oneLine(text(object(d.root["info"])["title"]), maxTitle), Base: d.base, Schemes: d.readSchemes()}

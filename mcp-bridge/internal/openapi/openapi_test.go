@@ -131,12 +131,11 @@ paths:
   /e: {get: {parameters: [{name: "a b", in: header}]}}
   /f: {get: {parameters: [{$ref: "#/components/parameters/loop"}]}}
   /g/{: {get: {}}
-  /h: {get: {servers: [{url: "https://elsewhere.test"}]}}
+  /0: {get: {servers: [{url: "https://elsewhere.test"}]}}
   "/i\e[2J": {$ref: "#/gone"}
   /j: {get: {parameters: {a: b}}}
-  /0: {get: {}}
 `))
-	expect(t, got, "get_0 ok\n", `get_a (GET /a) is not served: it refers to "#/components/parameters/missing", which does not exist`,
+	expect(t, got, "ok\n", `get_a (GET /a) is not served: it refers to "#/components/parameters/missing", which does not exist`,
 		`"other.yaml", which is another document: allow that with externalRefs`, `it is in "body"`, `the style "matrix" is not defined`,
 		"no name for a header parameter", "round in a circle", "unmatched brace", "on another server", "the path /i [2J is not served",
 		"must be a list", `scheme "tls" gets no credential`)

@@ -37,7 +37,7 @@ func (d *description) route(e *entry) (r Route, err error) {
 			return r, err
 		}
 		if !sameOrigin(prefix, d.base) {
-			return r, errors.New("it is on another server than the first operation: serve it from an entry of its own, or set url")
+			return r, errors.New("it is on another server than the others: serve it from an entry of its own")
 		}
 	}
 	path, query := e.splitPath()

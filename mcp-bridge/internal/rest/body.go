@@ -15,6 +15,8 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"mcpgate/internal/jsonrpc"
 	"mcpgate/mcp-bridge/internal/openapi"
 )
@@ -61,8 +63,8 @@ func (b *builder) formFields(raw json.RawMessage) ([]member, error) {
 	if !isObject(raw) {
 		return nil, errors.New("must be an object")
 	}
-	if countValues(raw, maxDepth) > maxFormValues {
-		return nil, fmt.Errorf("has more than the limit of %d values", maxFormValues)
+	if hasTooManyValues(raw) {
+		return nil, fmt.Errorf("has more than the limit of %d names and values", maxFormValues)
 	}
 	fields := members(raw)
 	for _, f := range fields {
@@ -78,14 +80,15 @@ func (b *builder) isTakenInForm(name string) bool {
 	return b.isTaken(openapi.InQuery, name, "") || len(name) > maxDeepName || strings.ContainsFunc(name, unicode.IsControl)
 }
 
-func countValues(raw json.RawMessage, depth int) (n int) {
-	if depth == 0 || (!isList(raw) && !isObject(raw)) {
-		return 1
+// hasTooManyValues reads tokens, since dividing a long list would take many times its size.
+func hasTooManyValues(raw json.RawMessage) bool {
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(raw))
+	for range maxFormValues + 1 {
+		if _, err := decoder.ReadToken(); err != nil {
+			return false
+		}
 	}
-	for _, m := range members(raw) {
-		n += countValues(m.value, depth-1)
-	}
-	return n
+	return true
 }
 
 // fieldPairs writes a field that is no file. With no style, a list repeats its name and an object is JSON.

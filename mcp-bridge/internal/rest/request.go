@@ -124,7 +124,21 @@ func (b *builder) add(p openapi.Parameter, raw json.RawMessage) error {
 	} else {
 		b.query = append(b.query, pairs...)
 	}
-	return err
+	return cmp.Or(err, b.checkDeepNames(p, pairs))
+}
+
+// checkDeepNames keeps a deepObject such as filter from writing filter[owner] where that is a parameter of its own.
+func (b *builder) checkDeepNames(p openapi.Parameter, pairs []string) error {
+	for _, other := range b.operation.Parameters {
+		if p.Kind != "deepObject" || other.In != p.In || !strings.HasPrefix(other.Name, p.Name+"[") {
+			continue
+		}
+		start := strings.ToLower(escape(other.Name))
+		if slices.ContainsFunc(pairs, func(pair string) bool { return strings.HasPrefix(strings.ToLower(pair), start) }) {
+			return fmt.Errorf("has a member that the API would take for something else: give it as %s", other.Argument)
+		}
+	}
+	return nil
 }
 
 // isTaken reports whether a name that the caller chose, as an object's member, would stand for something else in the query

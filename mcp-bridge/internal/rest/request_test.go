@@ -70,6 +70,7 @@ paths:
       - {name: raw, in: query, allowReserved: true}
       - {name: pipes, in: query, style: pipeDelimited}
       - {name: deep, in: query, style: deepObject}
+      - {name: "deep[owner]", in: query}
       - {name: X-Note, in: header}
   /files/{path}/raw: {get: {operationId: file, parameters: [{name: path, in: path, x-multi-segment: true}]}}
   /projects/{project}: {get: {operationId: project}}
@@ -100,7 +101,7 @@ func TestArguments(t *testing.T) {
 		"of another operation":    {`item {"id":"all"}`, `item {"id":"ALL"}`, `item {"id":"all;a"}`},
 		"cannot be a list":        {`item {"id":1,"owner":["a","b"]}`},
 		"cannot be an object":     {`item {"id":1,"owner":{"admin":true}}`, `item {"id":1,"raw":{"admin":true}}`},
-		"for something else":      {`item {"id":1,"more":{"api_key":1}}`, `item {"id":1,"more":{"API.KEY":1}}`, `item {"id":1,"more":{"owner[]":1}}`, `item {"id":1,"more":{" owner":1}}`, `item {"id":1,"more":{"_method":"DELETE"}}`},
+		"for something else":      {`item {"id":1,"more":{"api_key":1}}`, `item {"id":1,"more":{"API.KEY":1}}`, `item {"id":1,"more":{"owner[]":1}}`, `item {"id":1,"more":{" owner":1}}`, `item {"id":1,"more":{"_method":"DELETE"}}`, `item {"id":1,"deep":{"Owner":[1]}}`},
 		"cannot have a line":      {`item {"id":1,"X-Note":"a\r\nB: c"}`},
 		`has an item with "|"`:    {`item {"id":1,"pipes":["a|b"]}`},
 		"It takes id, owner":      {`item {"id":1,"Owner":"a"}`, `item {"id":1,"api_key":"a"}`, `item {"id":1,"body":{}}`},
@@ -140,10 +141,11 @@ func TestBodies(t *testing.T) {
 		},
 		{"application/x-www-form-urlencoded: {}", `{"_method":"DELETE"}`, "for something else"},
 		{"application/x-www-form-urlencoded: {}", `[]`, "must be an object"},
-		{"application/x-www-form-urlencoded: {}", `{"a":[` + strings.Repeat("1,", maxFormValues) + `1]}`, "limit of 10000 values"},
+		{"application/x-www-form-urlencoded: {}", `{"a":[` + strings.Repeat("1,", maxFormValues) + `1]}`, "limit of 10000 names and values"},
 		{upload, `{"f":{"base64":"aGk","filename":"é\".png"}}`, disposition + "\"f\"; filename=\"é%22.png\"\nContent-Type: image/png\n\nhi\n--B--"},
 		{upload, `{"many":["1",{"text":"2","contentType":"text/csv"}]}`, "octet-stream\n\n1\n" + disposition + "\"many\"; filename=\"many\"\nContent-Type: text/csv\n\n2\n"},
 		{upload, `{"l":[1,"a+ b"],"o":{"k":1},"csv":[1,2]}`, "\"l\"\n\n1\n" + disposition + "\"l\"\n\na+ b\n" + disposition + "\"o\"\nContent-Type: application/json\n\n{\"k\":1}\n" + disposition + "\"csv\"\n\n1,2\n"},
+		{"multipart/form-data: {encoding: {f: {contentType: image/gif}}, schema: {properties: {f: {}}}}", `{"f":"a"}`, "filename=\"f\"\nContent-Type: image/gif\n\na\n"},
 		{upload, `{"f":{"text":"","filename":"../a"}}`, "filename with a slash"},
 	} {
 		f := newFixture(t, v3+"paths: {/a: {post: {requestBody: {required: true, content: {"+c.content+"}}}}}")

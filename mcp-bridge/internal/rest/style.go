@@ -20,7 +20,7 @@ import (
 // The limits of a deepObject, each of whose values repeats the names above it.
 const (
 	maxDepth    = 10
-	maxDeepName = 1000
+	maxDeepName = 500
 )
 
 // member is an item of a list, or a member of an object.
