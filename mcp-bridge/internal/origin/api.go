@@ -46,7 +46,7 @@ func Credentials(admitted http.Header) http.Header {
 
 // Refusal says whose credential the server refused for an admitted request, and who can mend it.
 func (c *Client) Refusal(admitted http.Header) *Failure {
-	return c.errCredential(c.withCredentials(admitted))
+	return c.errCredential(admitted)
 }
 
 // Fetch sends a request with no header but its own. It follows the redirects that stay within the origin and that ask for
@@ -99,9 +99,6 @@ func SetPair(pairs []string, name, value string) []string {
 	}
 	return append(pairs, name+"="+value)
 }
-
-// IsChallenge reports whether a response asks for a credential, or for one with more scopes.
-func IsChallenge(resp *http.Response) bool { return isChallenge(resp) }
 
 // IsUnsent reports whether a request failed before there was a connection, so that it cannot have run.
 func IsUnsent(err error) bool {

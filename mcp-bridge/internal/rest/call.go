@@ -12,6 +12,9 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"mcpgate/internal/backend"
+	"mcpgate/internal/childenv"
+	"mcpgate/internal/hosted"
+	"mcpgate/internal/service"
 	"mcpgate/mcp-bridge/internal/openapi"
 	"mcpgate/mcp-bridge/internal/origin"
 )
@@ -26,6 +29,11 @@ type caller struct {
 
 // call runs an operation for a request that the gateway has admitted. Whatever goes wrong is a tool error.
 func (c *caller) call(ctx context.Context, o *openapi.Operation, arguments json.RawMessage, admitted http.Header) *mcp.CallToolResult {
+	// A hosted server's token may go to that server alone.
+	if origin.IsHosted(admitted) || admitted[childenv.CommonHeader] != nil || admitted.Get(service.CredentialHeader) == childenv.OwnHeader {
+		return toolError(c.client.Fail(origin.ReasonCredential, "is a REST API, and was sent nothing. An admin must correct its credential "+
+			"in the policy: it takes header in place of env, and for oauth, authorize_url and token_url in place of server").Text)
+	}
 	offered := offeredCredentials(admitted)
 	if offered.lacksOwn {
 		return toolError(c.client.Refusal(admitted).Text)
@@ -48,7 +56,7 @@ func (c *caller) call(ctx context.Context, o *openapi.Operation, arguments json.
 		return c.unanswered(o, err, hidden)
 	}
 	result := a.result(o)
-	if origin.IsChallenge(resp) {
+	if hosted.IsChallenge(resp) {
 		c.log.Warn("the API refused a credential", "tool", o.Name, "reason", origin.ReasonCredential, "status", resp.StatusCode)
 		result.Content = append(result.Content, &mcp.TextContent{Text: c.client.Refusal(admitted).Text})
 	}

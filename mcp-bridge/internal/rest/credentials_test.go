@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"mcpgate/internal/childenv"
+	"mcpgate/internal/hosted"
 	"mcpgate/internal/jsonrpc"
 	"mcpgate/internal/serversfile"
 	"mcpgate/internal/service"
@@ -67,6 +69,16 @@ func TestACredentialGoesWhereTheDescriptionSays(t *testing.T) {
 		}
 		f := newFixture(t, v3+fmt.Sprintf("components: {securitySchemes: {%s}}\npaths: {/a: {get: {security: %s}}}", strings.Join(schemes, ", "), c.security))
 		equal(t, fmt.Sprint(c), f.call("get_a", "{}", c.admitted...).sent(credentialsIn), c.want)
+	}
+}
+
+func TestACredentialForAnotherKindOfServerIsNotSent(t *testing.T) {
+	f := newFixture(t, methods)
+	for _, admitted := range [][]string{
+		{childenv.CommonHeader, "KEY=a"}, {childenv.OwnHeader, "KEY=a", own, childenv.OwnHeader},
+		{authorization, "Bearer a", own, authorization, hosted.ServerHeader, "https://other.test/mcp"},
+	} {
+		contains(t, f.call("get_a", "{}", admitted...).sent(target), "error: ", "is a REST API, and was sent nothing")
 	}
 }
 
