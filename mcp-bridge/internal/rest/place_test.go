@@ -64,6 +64,8 @@ func checkPlaces(f *fixture, tool, arguments string) (sent bool, err error) {
 		err = fmt.Errorf("the query is %s", r.RequestURI)
 	case query.Has("owner") && (jsonrpc.Get([]byte(arguments), "owner") == nil || query.Get("owner") != plain(jsonrpc.Get([]byte(arguments), "owner"))):
 		err = fmt.Errorf("the owner is %q", query.Get("owner"))
+	case len(query) > 1 && !query.Has("owner") && jsonrpc.Get([]byte(arguments), "q") == nil && jsonrpc.Get([]byte(arguments), "d") == nil:
+		err = fmt.Errorf("the query has gained a parameter: %s", r.RequestURI)
 	case len(extra) > 0 || fmt.Sprint(r.Header["Token"]) != "[h-secret]":
 		err = fmt.Errorf("the headers are %v", r.Header)
 	case len(sessions) != 1 || sessions[0].Value != "c-secret" || len(r.CookiesNamed("portal")) > 0 && !strings.Contains(arguments, "portal"):
