@@ -18,17 +18,19 @@ type addFlags struct {
 	from, process, url          string
 	serial                      bool
 	variables, volumes, headers []string
+	openAPI                     openAPIFlags
 }
 
 func addCommand() *cobra.Command {
 	var f addFlags
 	cmd := &cobra.Command{
-		Use:   "add {NAME --image IMAGE | NAME --url URL | NAME -- COMMAND... | --from FILE}",
+		Use:   "add {NAME --image IMAGE | NAME --url URL | NAME --openapi FILE | NAME -- COMMAND... | --from FILE}",
 		Short: "Write the compose file of a new service",
 		Long: `Write mcp-NAME/docker-compose.yml below the current folder. No such file is ever overwritten.
 A remote server is asked how it signs its users in. If it has its own sign-in, it also gets an entry in the policy file.`,
 		Example: `  mcpgate add weather --image example/weather-mcp --port 8000
   mcpgate add linear --url https://mcp.linear.app/mcp
+  mcpgate add tracker --openapi tracker.yaml --url https://tracker.example.com/api --operations 'tag:issues'
   mcpgate add memory --env 'MEMORY_FILE_PATH=${MCP_USER_DIR}/memory.jsonl' -- npx -y @modelcontextprotocol/server-memory
   mcpgate add time --env TZ=Europe/Paris -- uvx mcp-server-time
   mcpgate add docs --volume /srv/docs:ro -- npx -y @modelcontextprotocol/server-filesystem /srv/docs
@@ -40,7 +42,7 @@ A remote server is asked how it signs its users in. If it has its own sign-in, i
 	cmd.Flags().IntVar(&s.Port, "port", 0, "the `port` it listens on (default 3000)")
 	cmd.Flags().StringVar(&s.Path, "path", "", "the `path` it serves MCP at (default /mcp)")
 	cmd.Flags().StringVar(&s.Host, "host", "", "the Host `header` it insists on, such as localhost:8000")
-	cmd.Flags().StringVar(&f.url, "url", "", "the `URL` of a remote server")
+	cmd.Flags().StringVar(&f.url, "url", "", "the `URL` of a remote server, or the base of a REST API")
 	cmd.Flags().StringArrayVar(&f.headers, "header", nil, "a `'NAME: VALUE'` to send to it, kept in mcp-NAME/.env")
 	cmd.Flags().StringArrayVar(&f.variables, "env", nil, "a `NAME=VALUE` for the server, kept in mcp-NAME/.env")
 	cmd.Flags().StringArrayVar(&f.volumes, "volume", nil, "a folder of this host's for the server, as `HOST[:TARGET][:ro]`")
@@ -49,6 +51,7 @@ A remote server is asked how it signs its users in. If it has its own sign-in, i
 	cmd.Flags().BoolVar(&s.Roots, "roots", false, "let the server ask the client for roots")
 	cmd.Flags().BoolVar(&s.Inspect, "inspect", false, "let the gateway read each call, which rules about tools need, and hide refused tools")
 	cmd.Flags().StringVar(&f.from, "from", "", "add every server in an MCP client's `file`")
+	f.openAPI.register(cmd)
 	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return seeHelp(cmd, fmt.Errorf("%w (if it belongs to the server's command, put -- before that command)", err))
 	})
@@ -73,11 +76,11 @@ func (f *addFlags) run(cmd *cobra.Command, args []string) error {
 	switch dash := cmd.ArgsLenAtDash(); {
 	case f.from != "" && len(args) == 0:
 		return stack.AddFrom(cmd.Context(), f.from, s, r, cmd.OutOrStdout())
-	case (s.Image != "" || s.URL != nil) && len(args) == 1:
-	case f.from == "" && s.Image == "" && s.URL == nil && dash == 1 && len(args) > 1:
+	case (s.Image != "" || s.URL != nil || s.API != nil) && len(args) == 1:
+	case f.from == "" && s.Image == "" && s.URL == nil && s.API == nil && dash == 1 && len(args) > 1:
 		s.Command = args[1:]
 	default:
-		return errors.New("give NAME --image IMAGE, NAME --url URL, NAME -- COMMAND, or --from FILE: see mcpgate add --help")
+		return errors.New("give NAME --image IMAGE, NAME --url URL, NAME --openapi FILE, NAME -- COMMAND, or --from FILE: see mcpgate add --help")
 	}
 	if s.Image == "" && (s.Port != 0 || s.Path != "" || s.Host != "") {
 		return errors.New("--port, --path and --host go with --image")
@@ -96,6 +99,9 @@ func (f *addFlags) parse(cmd *cobra.Command) (s stack.NewService, err error) {
 	}
 	if s.Image != "" && (s.Process != "" || s.Serial != nil || s.Roots) {
 		return s, errors.New("--process, --serial and --roots go with a command, not with --image")
+	}
+	if s.API, err = f.openAPI.parse(cmd); err != nil {
+		return s, err
 	}
 	if f.url != "" {
 		err = s.SetRemote(f.url, f.headers)

@@ -4,9 +4,9 @@ import "regexp"
 
 var credentialName = regexp.MustCompile(`(?i)auth|key|token|secret|password|cookie`)
 
-// MayHaveSignIn reports whether the entry is a remote server's and holds no credential, so that its users may need their own.
+// MayHaveSignIn reports whether the entry is a remote MCP server's and holds no credential, so that its users may need their own.
 func (s *Server) MayHaveSignIn() bool {
-	if s.URL == nil || s.URL.User != nil {
+	if s.URL == nil || s.API != nil || s.URL.User != nil {
 		return false
 	}
 	for name := range s.Headers {

@@ -4,9 +4,7 @@
 package origin
 
 import (
-	"bytes"
 	"context"
-	"io"
 	"net"
 	"net/http"
 	"net/url"
@@ -91,12 +89,7 @@ func (c *Client) DoAt(ctx context.Context, method string, address *url.URL, head
 // send makes a request, and follows its redirects.
 func (c *Client) send(ctx context.Context, method string, address *url.URL, header http.Header, body []byte) (*http.Response, error) {
 	for range maxRedirects + 1 {
-		req := (&http.Request{Method: method, URL: address, Host: header.Get("Host"), Header: header}).WithContext(ctx)
-		if len(body) > 0 {
-			// GetBody stays nil: with it, Go would send some calls again after the server had read them.
-			req.Body, req.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
-		}
-		resp, err := c.transport.RoundTrip(req)
+		resp, err := c.transport.RoundTrip(newRequest(ctx, method, address, header, body))
 		if err != nil || !isRedirect(resp) {
 			return resp, err
 		}

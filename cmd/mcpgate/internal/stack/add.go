@@ -28,7 +28,7 @@ var (
 	hostHeader   = regexp.MustCompile(`^[\w.-]+(:\d+)?$`)
 )
 
-// NewService describes a service to add: an image that speaks Streamable HTTP, a command, or a remote URL.
+// NewService describes a service to add: an image that speaks Streamable HTTP, a command, a remote URL or a REST API.
 type NewService struct {
 	// Server holds the name, the variables (--env), and the command or URL if there is no Image. For a command it also
 	// holds --process, which is user if empty, --serial and --roots.
@@ -53,6 +53,7 @@ type NewService struct {
 	base     string   // For the stage "image": the image, and its working folder.
 	baseDir  string
 	policy   *policyEdit // Set for a remote server with its own sign-in.
+	api      *restAPI    // Set for a REST API.
 	notes    []string    // What to check after the files are written.
 }
 
@@ -78,9 +79,9 @@ func Add(ctx context.Context, s NewService, r *settings.Reader, out io.Writer) e
 	}
 	path := filepath.Join(s.Name, "docker-compose.yml")
 	if _, err := os.Lstat(path); err == nil {
-		if holds(path, compose) && holds(filepath.Join(s.Name, settings.File), env) {
+		if holds(path, compose) && holds(filepath.Join(s.Name, settings.File), env) && s.api.isCopied() {
 			fmt.Fprintf(out, "%s is already added, with the same values.\n", s.Name)
-			if s.URL == nil {
+			if s.URL == nil && s.API == nil {
 				return nil
 			}
 			return s.finish(out) // What the server says may have changed.
@@ -92,6 +93,9 @@ func Add(ctx context.Context, s NewService, r *settings.Reader, out io.Writer) e
 		return fmt.Errorf("%s already exists: edit it, choose another name, or remove %s to add it again", path, remove)
 	}
 	if err := os.MkdirAll(s.Name, 0o755); err != nil {
+		return err
+	}
+	if err := s.api.writeCopies(); err != nil {
 		return err
 	}
 	if err := writeEnv(filepath.Join(s.Name, settings.File), env); err != nil {
@@ -108,6 +112,7 @@ func (s *NewService) finish(out io.Writer) error {
 	for _, note := range s.notes {
 		fmt.Fprintln(out, "  Note:", note)
 	}
+	s.api.print(s.Name, out)
 	return s.policy.write(out)
 }
 
@@ -158,6 +163,8 @@ func (s *NewService) complete(ctx context.Context, r *settings.Reader) error {
 		return errors.New("--path must be a plain path, such as /mcp/")
 	case s.Host != "" && !hostHeader.MatchString(s.Host):
 		return errors.New("--host must be a host name, with or without a port")
+	case s.API != nil:
+		return s.completeAPI(ctx)
 	case s.URL != nil:
 		return s.completeRemote(ctx, r)
 	case len(s.Command) > 0:

@@ -128,16 +128,21 @@ func (s *NewService) words() []string {
 	return words
 }
 
-// bridgeSettings returns, in YAML, the settings with which the bridge runs a command.
+// bridgeSettings returns, in YAML, the settings with which the bridge runs a command or serves a REST API.
 func (s *NewService) bridgeSettings() []string {
-	if len(s.Command) == 0 {
-		return nil
-	}
 	var pairs []string
 	set := func(name, value string) {
 		if _, given := s.Env[name]; !given { // Compose would let this override --env.
 			pairs = append(pairs, name+": "+quote(value))
 		}
+	}
+	if s.api != nil {
+		for _, setting := range s.api.settings {
+			set(setting[0], setting[1])
+		}
+	}
+	if len(s.Command) == 0 {
+		return pairs
 	}
 	set("BRIDGE_PROCESS", string(cmp.Or(s.Process, serversfile.PerUser)))
 	if s.Serial != nil {

@@ -80,17 +80,25 @@ func (s *NewService) replaceMCPRemote() error {
 }
 
 func (s *NewService) completeRemote(ctx context.Context, r *settings.Reader) error {
-	if netguard.IsLoopbackHost(s.URL.Hostname()) {
+	if err := s.useProxy(s.URL); err != nil || !s.MayHaveSignIn() {
+		return err
+	}
+	return s.findSignIn(ctx, r)
+}
+
+// useProxy makes the service a bridge that runs no command, and sends its requests to target.
+func (s *NewService) useProxy(target *url.URL) error {
+	if netguard.IsLoopbackHost(target.Hostname()) {
 		return errors.New("its url is on localhost, which means something else inside a container: " +
 			"run it as an image, or use mcpgate up --servers")
 	}
 	headers, err := json.Marshal(s.Headers)
-	s.Env = map[string]string{"BRIDGE_URL": s.URL.String(), "BRIDGE_HEADERS": string(headers)}
-	s.stage, s.Volumes = "proxy", nil
-	if err != nil || !s.MayHaveSignIn() {
-		return err
+	s.Env = map[string]string{"BRIDGE_HEADERS": string(headers)}
+	if s.URL != nil { // A REST API's description may give it instead.
+		s.Env["BRIDGE_URL"] = s.URL.String()
 	}
-	return s.findSignIn(ctx, r)
+	s.stage, s.Volumes = "proxy", nil
+	return err
 }
 
 // findSignIn asks a remote server how it signs its users in, and plans the policy's entry if it has a way of its own.

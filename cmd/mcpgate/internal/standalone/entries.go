@@ -2,9 +2,11 @@ package standalone
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"mcpgate/auth/server"
@@ -49,12 +51,42 @@ func readEntries(path string, variables *settings.Reader, bridge func(serversfil
 			err = checkCommand(entry)
 		}
 		p := plan{problem: err, entry: &entry}
+		if err == nil && entry.API != nil && entry.API.URL() == nil {
+			p.description, p.stamp = entry.API.Description, stampOf(entry.API.Description)
+		}
 		if err == nil {
 			p.open = bridge(entry)
 		}
 		e.plans[entry.Name] = p
 	}
 	return e, nil
+}
+
+// descriptionsNow changes when the description of one of the REST APIs is saved.
+func (e entries) descriptionsNow() (stamp string) {
+	for _, name := range slices.Sorted(maps.Keys(e.plans)) {
+		if file := e.plans[name].description; file != "" {
+			stamp += stampOf(file)
+		}
+	}
+	return stamp
+}
+
+// descriptionsAsRead is what descriptionsNow was when the entries were read.
+func (e entries) descriptionsAsRead() (stamp string) {
+	for _, name := range slices.Sorted(maps.Keys(e.plans)) {
+		stamp += e.plans[name].stamp
+	}
+	return stamp
+}
+
+// stampOf changes when a file is saved.
+func stampOf(path string) string {
+	info, err := os.Stat(path)
+	if err != nil {
+		return ";"
+	}
+	return fmt.Sprint(info.ModTime().UnixNano(), info.Size(), info.Mode(), ";")
 }
 
 // checkCommand looks for a command's working folder, and for its program from there.

@@ -54,13 +54,14 @@ func newKeeper(r *settings.Reader, path, dataDir string, out io.Writer) (*keeper
 	if k.entries, err = readEntries(path, r, k.bridge); err != nil {
 		return nil, fmt.Errorf("--servers: %w", err)
 	}
+	k.taken += k.entries.descriptionsAsRead()
 	return k, nil
 }
 
 func (k *keeper) bridge(entry serversfile.Server) backend.Opener {
 	entry.DataDir = filepath.Join(k.dataDir, serversDir, entry.Name)
 	open := bridge.For(k.settings, entry)
-	if entry.URL != nil {
+	if entry.URL != nil && entry.API == nil {
 		open = bridge.RemoteInProcess(k.settings, entry, k)
 	}
 	if err := k.settings.Err(); err != nil { // The bridge's settings may first be read at a reload.
@@ -113,26 +114,21 @@ func (k *keeper) follow(ctx context.Context) {
 		case <-ticker.C:
 		}
 		// A change must last from one poll to the next, so that a file that is being saved is not read.
-		stamp := k.stamp()
+		own := k.stamp()
+		stamp := own + k.entries.descriptionsNow()
 		if stamp == k.seen && stamp != k.taken {
 			k.taken = stamp
 			k.reload(ctx)
+			if k.broken == nil { // The entries may name other descriptions now.
+				k.taken = own + k.entries.descriptionsAsRead()
+			}
 		}
 		k.seen = stamp
 	}
 }
 
 // stamp changes when the servers file is saved, or the .env from which its variables are filled in.
-func (k *keeper) stamp() string {
-	stamp := ""
-	for _, path := range []string{k.path, settings.File} {
-		if info, err := os.Stat(path); err == nil {
-			stamp += fmt.Sprint(info.ModTime().UnixNano(), info.Size(), info.Mode())
-		}
-		stamp += ";"
-	}
-	return stamp
-}
+func (k *keeper) stamp() string { return stampOf(k.path) + stampOf(settings.File) }
 
 func (k *keeper) reload(ctx context.Context) {
 	var read entries

@@ -32,6 +32,8 @@ type plan struct {
 	problem error
 	entry   *serversfile.Server // Nil for a bundled service.
 	isHub   bool
+	// description is the file that describes a REST API, and stamp that file's when the entry was read.
+	description, stamp string
 }
 
 // bundledPlans returns the services that need no entry. The hub is a client of the others, by way of the keeper's edge.
@@ -103,7 +105,7 @@ func (s *services) apply(ctx context.Context, plans map[string]plan, log *slog.L
 	var stopping sync.WaitGroup
 	for name, old := range s.all() {
 		p, stays := plans[name]
-		if stays && old.problem == nil && p.problem == nil && reflect.DeepEqual(old.entry, p.entry) {
+		if stays && old.problem == nil && p.problem == nil && reflect.DeepEqual(old.entry, p.entry) && old.stamp == p.stamp {
 			next[name] = old
 			continue
 		}
