@@ -25,7 +25,8 @@ func TestAddPrintsAnAPIsToolsAndAPolicyThatHoldsItsWrites(t *testing.T) {
 	WriteFile(t, filepath.Join(dir, "policy.yml"), said[strings.Index(said, "\nrules:"):])
 	for tool, effect := range map[string]string{"listOrders": "allow", "addOrders": "ask", "aLaterWrite": "ask"} {
 		explain := Command{Args: []string{Binary(t, "mcpgate"), "policy", "explain", "policy.yml", "--user", "bob", "--service", "mcp-shop", "--tool", tool}, Dir: dir}
-		Contains(t, strings.ToLower(explain.Run(t).Stdout()), effect)
+		got, _, _ := strings.Cut(explain.Run(t).Stdout(), ":")
+		Equal(t, tool, got, effect)
 	}
 }
 

@@ -61,7 +61,8 @@ func IsJSON(mediaType string) bool {
 func IsText(mediaType string) bool {
 	bare := bareType(mediaType)
 	hasEnding := func(ending string) bool { return strings.HasSuffix(bare, ending) }
-	return strings.HasPrefix(bare, "text/") || slices.ContainsFunc([]string{"/xml", "+xml", "yaml", "json", "jsonl", "graphql", "sql"}, hasEnding)
+	endings := []string{"/xml", "+xml", "yaml", "json", "jsonl", "graphql", "sql"}
+	return strings.HasPrefix(bare, "text/") || slices.ContainsFunc(endings, hasEnding)
 }
 
 func kindOf(mediaType string) BodyKind {

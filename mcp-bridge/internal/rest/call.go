@@ -40,7 +40,7 @@ func (c *caller) call(ctx context.Context, o *openapi.Operation, arguments json.
 	}
 	fixed, placed := c.client.Fixed(admitted), offered.place(c.api.Schemes, o.Security)
 	hidden := secretsOf(c.api, fixed, offered, placed)
-	request, err := newRequest(c.api, o, arguments, fixed, placed)
+	request, err := c.newRequest(o, arguments, fixed, placed)
 	if err != nil {
 		return toolError("Nothing was sent, because " + err.Error() + ".")
 	}

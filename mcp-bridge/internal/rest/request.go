@@ -37,8 +37,8 @@ type builder struct {
 
 // newRequest makes the request for a call. The entry's headers and the credentials are set last, so that nothing
 // replaces them. The error is for the caller, and says what is wrong with the arguments.
-func newRequest(api *openapi.API, o *openapi.Operation, raw json.RawMessage, fixed http.Header, placed []placement) (origin.Request, error) {
-	b := &builder{api: api, operation: o, credentials: placed, path: map[string]string{}, header: http.Header{
+func (c *caller) newRequest(o *openapi.Operation, raw json.RawMessage, fixed http.Header, placed []placement) (origin.Request, error) {
+	b := &builder{api: c.api, operation: o, credentials: placed, path: map[string]string{}, header: http.Header{
 		"Accept": {o.Accept}, "Accept-Encoding": {"gzip"}, "User-Agent": {"mcpgate/" + version.String()},
 	}}
 	r := origin.Request{Method: o.Method, Header: b.header}
@@ -63,7 +63,7 @@ func newRequest(api *openapi.API, o *openapi.Operation, raw json.RawMessage, fix
 	maps.Copy(b.header, fixed)
 	r.Lasting = b.authenticate()
 	query := slices.Concat(origin.SplitPairs(o.Query, "&"), b.query, r.Lasting)
-	r.URL = &url.URL{Scheme: api.Base.Scheme, Host: api.Base.Host, RawPath: path, RawQuery: strings.Join(query, "&")}
+	r.URL = &url.URL{Scheme: c.api.Base.Scheme, Host: c.api.Base.Host, RawPath: path, RawQuery: strings.Join(query, "&")}
 	r.URL.Path, err = url.PathUnescape(path)
 	return r, err
 }

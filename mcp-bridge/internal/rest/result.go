@@ -3,6 +3,7 @@ package rest
 import (
 	"compress/gzip"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"mime"
@@ -78,7 +79,7 @@ func readBody(resp *http.Response) ([]byte, error) {
 	var body io.Reader = resp.Body
 	if strings.EqualFold(resp.Header.Get("Content-Encoding"), "gzip") {
 		unzipped, err := gzip.NewReader(body)
-		if err == io.EOF { // A response with no body may still name the encoding.
+		if errors.Is(err, io.EOF) { // A response with no body may still name the encoding.
 			return nil, nil
 		}
 		if err != nil {
@@ -166,13 +167,15 @@ func (a *answer) result(o *openapi.Operation) *mcp.CallToolResult {
 func (a *answer) content(tool string) []mcp.Content {
 	switch {
 	case a.withheld != "":
-		return backend.Text(fmt.Sprintf("The request succeeded. Its answer, of type %s, is left out because %s.", a.mediaType, a.withheld)).Content
+		note := fmt.Sprintf("The request succeeded. Its answer, of type %s, is left out because %s.", a.mediaType, a.withheld)
+		return backend.Text(note).Content
 	case len(a.file) > 0 && isImage(a.mediaType):
 		return []mcp.Content{&mcp.ImageContent{MIMEType: a.mediaType, Data: a.file}}
 	case len(a.file) > 0 && strings.HasPrefix(a.mediaType, "audio/"):
 		return []mcp.Content{&mcp.AudioContent{MIMEType: a.mediaType, Data: a.file}}
 	case len(a.file) > 0:
-		return []mcp.Content{&mcp.EmbeddedResource{Resource: &mcp.ResourceContents{URI: "result:///" + tool, MIMEType: a.mediaType, Blob: a.file}}}
+		resource := &mcp.ResourceContents{URI: "result:///" + tool, MIMEType: a.mediaType, Blob: a.file}
+		return []mcp.Content{&mcp.EmbeddedResource{Resource: resource}}
 	case len(a.text) > backend.MaxResult:
 		size := fmt.Sprint(len(a.text))
 		if a.isPartial {
