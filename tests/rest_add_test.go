@@ -22,7 +22,8 @@ func TestAddPrintsAnAPIsToolsAndAPolicyThatHoldsItsWrites(t *testing.T) {
 	Contains(t, run(1, "add", "shop", "--url", "https://shop.test", "--operations", "*").Stderr(), "go with --openapi")
 	said := run(0, "add", "shop", "--openapi", "shop.yaml", "--url", "https://shop.test/v1", "--operations", "list*, add*", "--operations", "clear*").Stdout()
 	Contains(t, said, "Wrote mcp-shop", "Its tools (3)", "clearOrders  DELETE /shops/{shop}/orders", "header: X-Api-Key, paste")
-	WriteFile(t, filepath.Join(dir, "policy.yml"), said[strings.Index(said, "\nrules:"):])
+	_, policy, _ := strings.Cut(said, "\nrules:")
+	WriteFile(t, filepath.Join(dir, "policy.yml"), "rules:"+policy)
 	for tool, effect := range map[string]string{"listOrders": "allow", "addOrders": "ask", "aLaterWrite": "ask"} {
 		explain := Command{Args: []string{Binary(t, "mcpgate"), "policy", "explain", "policy.yml", "--user", "bob", "--service", "mcp-shop", "--tool", tool}, Dir: dir}
 		got, _, _ := strings.Cut(explain.Run(t).Stdout(), ":")

@@ -17,6 +17,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -62,7 +63,7 @@ type Operation struct {
 
 // ReadOnly reports whether the method is one that changes nothing (RFC 9110, section 9.2.1).
 func (o *Operation) ReadOnly() bool {
-	return o.Method == "GET" || o.Method == "HEAD" || o.Method == "OPTIONS"
+	return o.Method == http.MethodGet || o.Method == http.MethodHead || o.Method == http.MethodOptions
 }
 
 // Load reads the description of a server that has an API. The error is ErrUnavailable if another try may succeed.

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"net/http"
 	"net/url"
 	"path"
 	"slices"
@@ -56,7 +57,7 @@ func checkPlaces(f *fixture, tool, arguments string) (sent bool, err error) {
 	})
 	sessions := r.CookiesNamed("sid")
 	switch {
-	case len(o.requests) != 1 || r.Method != "GET" || "http://"+r.Host != f.api.URL:
+	case len(o.requests) != 1 || r.Method != http.MethodGet || "http://"+r.Host != f.api.URL:
 		err = fmt.Errorf("%d requests, to %s", len(o.requests), r.Host)
 	case len(segments) != 5 || path.Clean(decoded) != decoded || segments[2] != tool || segments[4] != "end":
 		err = fmt.Errorf("the path is %s", r.RequestURI)

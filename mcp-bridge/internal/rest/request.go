@@ -246,10 +246,10 @@ func (b *builder) escapedPath() (string, error) {
 func (b *builder) authenticate() (lasting []string) {
 	lasting = origin.SplitPairs(b.api.Base.RawQuery, "&")
 	for _, p := range b.credentials {
-		switch {
-		case p.in == openapi.InQuery:
+		switch p.in {
+		case openapi.InQuery:
 			lasting = origin.SetPair(lasting, escape(p.name), escape(p.value))
-		case p.in == openapi.InCookie: // It is sent as a browser would have it, escaped or not.
+		case openapi.InCookie: // It is sent as a browser would have it, escaped or not.
 			cookies := origin.SplitPairs(b.header.Get("Cookie"), ";")
 			b.setHeader("Cookie", strings.Join(origin.SetPair(cookies, p.name, strings.ReplaceAll(p.value, ";", "%3B")), "; "))
 		default:

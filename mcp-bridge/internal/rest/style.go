@@ -76,7 +76,7 @@ func escape(text string) string { return strings.ReplaceAll(url.QueryEscape(text
 // escapeLess is escape for allowReserved. It still escapes what would end the value or change it: & ; # + = and %.
 func escapeLess(text string) string {
 	return percentEscape.ReplaceAllStringFunc(escape(text), func(escaped string) string {
-		if c, _ := url.PathUnescape(escaped); strings.Contains(":/?@!$'()*,[]", c) {
+		if c, _ := url.PathUnescape(escaped); strings.ContainsAny(c, ":/?@!$'()*,[]") {
 			return c
 		}
 		return escaped
