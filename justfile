@@ -115,6 +115,10 @@ bench-bridge:
 bench-hub *flags:
     scripts/bench -bench=Hub "$@"
 
+# Measure how GitHub's OpenAPI description loads
+bench-openapi:
+    scripts/bench-openapi
+
 # Compare one replica of auth with three, in Compose. Needs Linux and root
 bench-replicas:
     scripts/test-compose -tags=compose,bench -run='^$' -bench=Replicas -benchtime=1x -seconds=10

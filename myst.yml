@@ -17,6 +17,7 @@ project:
         - file: docs/deployment/services.md
         - file: docs/deployment/hub.md
         - file: docs/deployment/stdio.md
+        - file: docs/deployment/rest-apis.md
         - file: docs/deployment/servers-file.md
         - file: docs/deployment/settings.md
         - file: docs/deployment/openid.md

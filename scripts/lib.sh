@@ -97,3 +97,19 @@ need_python() {
   ln -sf ../bin/python3 "$dir/path/python3"
   PATH=$dir/path:$PATH
 }
+
+# need_gitea puts Gitea on PATH, unless it is there. It is the real API server of the tests, and uses this machine's git.
+need_gitea() {
+  command -v gitea >/dev/null && return 0
+  local version=1.25.5
+  local dir=$cache/gitea-$version
+  if [ ! -x "$dir/bin/gitea" ]; then
+    if ! command -v micromamba >/dev/null; then
+      echo "Install micromamba, or put Gitea $version on PATH, then run this again." >&2
+      exit 1
+    fi
+    rm -rf "$dir"
+    micromamba create --quiet --yes --prefix "$dir" --override-channels --channel conda-forge --no-deps "gitea=$version"
+  fi
+  PATH=$dir/bin:$PATH
+}
