@@ -103,6 +103,7 @@ func explainCommand() *cobra.Command {
 	cmd.Flags().StringVar(&q.Arguments, "args", "", "the call's arguments, as `JSON`")
 	cmd.Flags().StringVar(&q.Client, "client", "", "the `id` of the client that they come through")
 	cmd.Flags().StringVar(&q.Key, "key", "", "the `name` of the API key that they come through")
+	cmd.Flags().StringVar(&q.Tier, "tier", "", "the `name` of that key's tier; with only --key, it is the default tier")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print the answer as JSON")
 	_ = cmd.MarkFlagRequired("user")
 	_ = cmd.MarkFlagRequired("service")

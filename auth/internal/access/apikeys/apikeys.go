@@ -45,7 +45,9 @@ type Terms struct {
 	Services []string         `json:"services"`
 	Tools    []string         `json:"tools,omitempty"` // None means all.
 	Rate     []ratelimit.Rate `json:"rate,omitempty"`
-	Expires  time.Time        `json:"expires_at,omitzero"`
+	// Tier is one of the policy's. A key without one is in the default tier, whenever the policy has one.
+	Tier    string    `json:"tier,omitempty"`
+	Expires time.Time `json:"expires_at,omitzero"`
 }
 
 // Key is an API key, without its secret.
@@ -105,9 +107,7 @@ func (t *Terms) narrow(parent Key) error {
 	if t.Tools == nil {
 		t.Tools = parent.Tools
 	}
-	if t.Expires.IsZero() || (!parent.Expires.IsZero() && t.Expires.After(parent.Expires)) {
-		t.Expires = parent.Expires
-	}
+	t.Expires = earlier(t.Expires, parent.Expires)
 	beyond := func(own, parents []string) bool {
 		return parents != nil && slices.ContainsFunc(own, func(item string) bool { return !slices.Contains(parents, item) })
 	}
@@ -186,8 +186,7 @@ func (s Service) Find(ctx context.Context, id string) (key Key, found bool, err 
 func (s Service) Revoke(ctx context.Context, key Key) error {
 	return s.change(ctx, key.User, func(tx *store.Tx, existing []Key) error {
 		for doomed := []string{key.ID}; len(doomed) > 0; doomed = doomed[1:] {
-			tx.Delete(recordKey(doomed[0]))
-			tx.Remove(userIndex(key.User), doomed[0])
+			remove(tx, key.User, doomed[0])
 			for _, k := range existing {
 				if k.Parent == doomed[0] {
 					doomed = append(doomed, k.ID)
@@ -202,11 +201,16 @@ func (s Service) Revoke(ctx context.Context, key Key) error {
 func (s Service) RevokeAll(ctx context.Context, user string) error {
 	return s.change(ctx, user, func(tx *store.Tx, existing []Key) error {
 		for _, key := range existing {
-			tx.Delete(recordKey(key.ID))
-			tx.Remove(userIndex(user), key.ID)
+			remove(tx, user, key.ID)
 		}
 		return nil
 	})
+}
+
+func remove(tx *store.Tx, user, id string) {
+	tx.Delete(recordKey(id))
+	tx.Remove(userIndex(user), id)
+	ratelimit.Forget(tx, user, id)
 }
 
 func errUnknownKey() error {
@@ -279,10 +283,23 @@ func (c Chain) Tools() []string {
 
 // Charges returns a rate-limit charge for each key in the chain that has a rate, so that children use up their parent's limit.
 func (c Chain) Charges(cost int) (charges []ratelimit.Charge) {
-	for _, k := range c {
+	for i, k := range c {
 		if len(k.Rate) > 0 {
-			charges = append(charges, ratelimit.Charge{Counter: k.ID, Rates: k.Rate, Cost: int64(cost)})
+			charges = append(charges, ratelimit.Charge{Counter: k.ID, Rates: k.Rate, Cost: int64(cost), Holder: holder{&c[i]}})
 		}
 	}
 	return charges
+}
+
+// holder is a key as a ratelimit.Holder.
+type holder struct{ key *Key }
+
+func (h holder) Ends() time.Time { return h.key.Expires }
+
+func (h holder) Exists(tx *store.Tx) error {
+	found, err := tx.Get(recordKey(h.key.ID), new(Key))
+	if err == nil && !found {
+		return errUnknownKey()
+	}
+	return err
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
@@ -39,12 +40,8 @@ func (e entry) scope(keys map[string]any) (s scope, err error) {
 			return s, fmt.Errorf("%s needs a value", key)
 		}
 	}
-	for _, text := range e.Who {
-		subject, err := users.ParseSubject(text)
-		if err != nil {
-			return s, fmt.Errorf("who: %q %w", text, err)
-		}
-		s.who = append(s.who, subject)
+	if s.who, err = parseWho(e.Who); err != nil {
+		return s, err
 	}
 	for _, text := range e.Service {
 		text = strings.ToLower(strings.TrimSpace(text))
@@ -68,6 +65,17 @@ func (e entry) scope(keys map[string]any) (s scope, err error) {
 		s.via = append(s.via, v)
 	}
 	return s, nil
+}
+
+func parseWho(texts []string) (who []users.Subject, err error) {
+	for _, text := range texts {
+		subject, err := users.ParseSubject(text)
+		if err != nil {
+			return nil, fmt.Errorf("who: %q %w", text, err)
+		}
+		who = append(who, subject)
+	}
+	return who, nil
 }
 
 func parseVia(text string) (via, error) {
@@ -113,9 +121,7 @@ func (e entry) rule(keys map[string]any) (rule, error) {
 func (e entry) limit(keys map[string]any) (Limit, error) {
 	s, err := e.scope(keys)
 	// The counter's name is a hash of the limit, so that counts survive a reload, a restart and an upgrade.
-	l := Limit{scope: s, counter: secret.Hash(fmt.Sprint(s, e.Rate))[:12]}
-	answer := strings.ToLower(strings.TrimSpace(e.Answer))
-	l.ToolError = answer == "tool_error"
+	l := Limit{scope: s, counter: secret.Hash(fmt.Sprint(s, e.Rate))[:12], month: s.monthName()}
 	switch {
 	case err != nil:
 		return l, err
@@ -123,17 +129,44 @@ func (e entry) limit(keys map[string]any) (Limit, error) {
 		return l, errors.New("effect and args belong under rules, not limits")
 	case e.Rounds != nil:
 		return l, errors.New("rounds belongs under rules, not limits")
-	case !l.ToolError && answer != "" && answer != "429":
-		return l, errors.New("answer must be 429 or tool_error")
-	case len(e.Rate) == 0:
-		return l, errors.New("rate needs a value, such as [100/minute]")
 	}
-	for _, text := range e.Rate {
+	err = l.setRates(e.Rate, e.Answer)
+	return l, err
+}
+
+// monthName names the month's count of a limit. It depends only on which requests are counted, in whatever order that is
+// written, so that a change to who or to the rates does not give everyone a new month.
+func (s scope) monthName() string {
+	var parts []string
+	for _, service := range s.services {
+		parts = append(parts, "service "+service)
+	}
+	for _, tool := range s.tools {
+		parts = append(parts, "tool "+tool)
+	}
+	for _, v := range s.via {
+		parts = append(parts, "via "+v.String())
+	}
+	slices.Sort(parts)
+	return secret.Hash(strings.Join(slices.Compact(parts), "\n"))[:12]
+}
+
+// setRates reads the keys rate and answer, of a limit or a tier.
+func (l *Limit) setRates(rates []string, answer string) error {
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	l.ToolError = answer == "tool_error"
+	switch {
+	case !l.ToolError && answer != "" && answer != "429":
+		return errors.New("answer must be 429 or tool_error")
+	case len(rates) == 0:
+		return errors.New("rate needs a value, such as [100/minute]")
+	}
+	for _, text := range rates {
 		var rate ratelimit.Rate
 		if err := rate.UnmarshalText([]byte(text)); err != nil {
-			return l, err
+			return err
 		}
 		l.rates = append(l.rates, rate)
 	}
-	return l, nil
+	return nil
 }

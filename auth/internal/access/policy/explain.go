@@ -13,9 +13,11 @@ import (
 )
 
 // Question is a call to explain. Who holds the person's login or id, and the groups that they are in.
+// Tier, with or without Key, means that they come through an API key in that tier.
 type Question struct {
 	Who                                   []string
 	Client, Key, Service, Tool, Arguments string
+	Tier                                  string
 }
 
 // Explain decides a question as the gateway would. Without a tool, it is about connecting to the service.
@@ -34,12 +36,24 @@ func (p *Policy) Explain(q Question, hasHub bool) (Decision, error) {
 	if json.Unmarshal([]byte(cmp.Or(q.Arguments, "{}")), &m.Arguments) != nil {
 		return Decision{}, errors.New("the arguments must be a JSON object")
 	}
-	q.Service = strings.ToLower(strings.TrimSpace(q.Service))
-	if hasHub && q.Service == directory.Hub && q.Tool == "" {
-		return p.ConnectHub(caller), nil
+	var tier *Tier
+	if q.Key != "" || q.Tier != "" {
+		var refused string
+		if tier, refused = p.tierFor(caller.User, TierName(q.Tier)); refused != "" {
+			return Decision{Effect: Deny, Why: refused}, nil
+		}
 	}
-	if q.Tool == "" {
-		return p.Connect(caller, q.Service), nil
+	var decision Decision
+	switch service := strings.ToLower(strings.TrimSpace(q.Service)); {
+	case q.Tool != "":
+		decision = p.Decide(caller, service, m)
+	case hasHub && service == directory.Hub:
+		decision = p.ConnectHub(caller)
+	default:
+		decision = p.Connect(caller, service)
 	}
-	return p.Decide(caller, q.Service, m), nil
+	if tier != nil && decision.Effect != Deny {
+		decision.Why += ", within " + tier.describe()
+	}
+	return decision, nil
 }

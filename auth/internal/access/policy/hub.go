@@ -54,7 +54,7 @@ func (p *Policy) OffersHub(c Caller) bool {
 func (p *Policy) HubCharges(c Caller) (charges []ratelimit.Charge) {
 	for _, l := range p.limits {
 		if l.namesHub() && l.covers(c, directory.Hub) != no {
-			charges = append(charges, ratelimit.Charge{Counter: l.counter, Rates: l.rates, Cost: 1})
+			charges = append(charges, l.Charge(1))
 		}
 	}
 	return charges

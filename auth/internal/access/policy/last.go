@@ -16,7 +16,7 @@ var errEmptied = errors.New("line 1: the file is empty; to drop the whole policy
 
 // last describes the policy that was last in force on a store.
 type last struct {
-	// HasEntries means that it had rules, limits or credentials.
+	// HasEntries means that it had rules, limits, tiers or credentials.
 	HasEntries bool `json:"has_entries"`
 	// EnvDir is the folder of the program's .env, where POLICY_FILE usually is. It is "" if there was none.
 	EnvDir string `json:"env_dir,omitempty"`
@@ -70,4 +70,6 @@ func (s *Source) Record(ctx context.Context, db *store.DB) error {
 	return err
 }
 
-func (p *Policy) hasEntries() bool { return p.hasRules || len(p.limits) > 0 || len(p.Credentials) > 0 }
+func (p *Policy) hasEntries() bool {
+	return p.hasRules || len(p.limits) > 0 || len(p.tiers) > 0 || len(p.Credentials) > 0
+}

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -22,10 +23,11 @@ func Parse(text []byte, expand credentials.Expander) (*Policy, error) {
 	var file struct {
 		Rules       []entry                  `yaml:"rules"`
 		Limits      []entry                  `yaml:"limits"`
+		Tiers       map[string]tierEntry     `yaml:"tiers"`
 		Credentials []credentials.Credential `yaml:"credentials"`
 	}
 	if err := textfile.DecodeYAML(text, &file); err != nil {
-		return nil, err
+		return nil, cmp.Or(checkTiersForm(text), err)
 	}
 	tree, err := parser.ParseBytes(text, 0)
 	if err != nil {
@@ -66,6 +68,13 @@ func Parse(text []byte, expand credentials.Expander) (*Policy, error) {
 		report(line, err)
 		p.note(line, l.scope)
 		p.limits, p.subjects = append(p.limits, l), append(p.subjects, l.who...)
+	}
+	for _, t := range tiersInOrder(tree, file.Tiers) {
+		written, _ := top["tiers"].(map[string]any)
+		keys, _ := written[t.Name].(map[string]any)
+		report(t.line, p.addTier(t, file.Tiers[t.Name], keys))
+		p.note(t.line, t.scope)
+		p.subjects = append(p.subjects, t.who...)
 	}
 	for i, c := range file.Credentials {
 		line := lineOf(tree, "credentials", i)

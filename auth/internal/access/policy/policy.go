@@ -34,12 +34,13 @@ type Policy struct {
 	blank, hasRules bool
 	rules           []rule
 	limits          []Limit
+	tiers           []*Tier
 	subjects        []users.Subject
 
 	// These are only for warnings.
 	mentions    []mention
 	braceless   []int // The lines of credentials.
-	namingOwner []int // The lines of rules and limits.
+	namingOwner []int // The lines of rules, limits and tiers.
 }
 
 // scope is whom and what a rule or a limit speaks about.
@@ -52,6 +53,13 @@ type scope struct {
 type via struct {
 	client, key string
 	owner       users.Subject
+}
+
+func (v via) String() string {
+	if v.client != "" {
+		return "client:" + v.client
+	}
+	return "key:" + strings.TrimPrefix(string(v.owner), "login:") + "/" + v.key
 }
 
 type rule struct {
@@ -208,8 +216,17 @@ func (p *Policy) Subjects() []users.Subject { return p.subjects }
 
 // Summary counts the policy's parts.
 func (p *Policy) Summary() string {
-	if !p.hasRules {
-		return fmt.Sprintf("no rules, so everyone who may enter may use everything; limits: %d", len(p.limits))
+	rest := fmt.Sprintf("limits: %d", len(p.limits))
+	if len(p.tiers) > 0 {
+		rest += fmt.Sprintf(", tiers: %d", len(p.tiers))
+		if t := p.FindTier(""); t != nil {
+			rest += ", of which " + t.Name + " is the default"
+		} else {
+			rest += ", none the default, so a key need not be in one"
+		}
 	}
-	return fmt.Sprintf("rules: %d, limits: %d", len(p.rules), len(p.limits))
+	if !p.hasRules {
+		return "no rules, so everyone who may enter may use everything; " + rest
+	}
+	return fmt.Sprintf("rules: %d, %s", len(p.rules), rest)
 }

@@ -20,6 +20,8 @@ type Caller struct {
 	policy.Caller
 	Grant string
 	Chain apikeys.Chain
+	// tiers are those that the keys of the chain are in.
+	tiers []*policy.Tier
 
 	// delegated means that a part of the gateway makes the request for them. reach is then their grant's.
 	delegated bool
@@ -98,10 +100,14 @@ func (g *Gate) identifyDelegate(ctx context.Context, token string, call *Call, s
 	return c, err
 }
 
+// admitUser refuses a user who may no longer enter, and a key whose tier no longer admits it.
 func (g *Gate) admitUser(ctx context.Context, c *Caller) error {
 	user, err := g.Users.Active(ctx, c.User.ID)
 	if user.ID != "" {
 		c.User = user
+	}
+	if err == nil {
+		c.tiers, err = c.Chain.Tiers(g.Policy.Current().Policy, c.User, g.Users.Contact)
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"mcpgate/auth/internal/access/apikeys"
 	"mcpgate/auth/internal/access/approvals"
 	"mcpgate/auth/internal/access/inspect"
 	"mcpgate/auth/internal/access/policy"
@@ -11,10 +12,14 @@ import (
 	"mcpgate/auth/internal/store"
 )
 
-// charges returns what the request costs under the policy's limits and the API keys' rates.
+// charges returns what the request costs under the policy's limits, the API keys' rates and their tiers'.
 func (v *Verdict) charges(rules *policy.Policy) []ratelimit.Charge {
-	c := &v.Caller
-	return append(rules.Charges(c.Caller, v.Service, v.Messages), c.Chain.Charges(max(len(v.Messages), len(v.possibleTools), 1))...)
+	c, cost := &v.Caller, max(len(v.Messages), len(v.possibleTools), 1)
+	charges := append(rules.Charges(c.Caller, v.Service, v.Messages), c.Chain.Charges(cost)...)
+	for _, tier := range c.tiers {
+		charges = append(charges, tier.Charge(int64(cost)))
+	}
+	return charges
 }
 
 // takeRates counts a request that is not held.
@@ -47,7 +52,7 @@ func (v *Verdict) checkAllowance(rules *policy.Policy) error {
 	if !v.Allowance.Exceeded() {
 		return nil
 	}
-	limit, what := rules.Limit(v.Allowance.Counter), "requests to this service"
+	limit, what := v.exceededLimit(rules)
 	// The refusal is about the first tool call that the limit counts or, failing that, about the first other request.
 	i := slices.IndexFunc(v.Messages, func(m inspect.Message) bool { return m.Tool != "" && limit.Counts(m) })
 	switch {
@@ -62,4 +67,21 @@ func (v *Verdict) checkAllowance(rules *policy.Policy) error {
 		v.Refused = &v.Messages[i]
 	}
 	return v.Allowance.Check(what)
+}
+
+// exceededLimit returns the limit that the verdict's allowance belongs to, and what it counts.
+func (v *Verdict) exceededLimit(rules *policy.Policy) (limit policy.Limit, what string) {
+	counter := v.Allowance.Counter
+	for _, tier := range v.Caller.tiers {
+		if tier.Charge(0).Counter == counter {
+			return tier.Limit, "requests with your API keys in the tier " + tier.Name
+		}
+	}
+	switch i := slices.IndexFunc(v.Caller.Chain, func(k apikeys.Key) bool { return k.ID == counter }); {
+	case i == 0:
+		return limit, "requests with this API key"
+	case i > 0:
+		return limit, "requests with the API keys that share this key's rate"
+	}
+	return rules.Limit(counter), "requests to this service"
 }

@@ -1,0 +1,6 @@
+package reason
+
+// Tiers of API keys.
+const (
+	TierDenied Reason = "tier_denied"
+)
