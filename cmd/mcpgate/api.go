@@ -30,14 +30,18 @@ func apiCommands() []*cobra.Command {
 		return cmd
 	}
 	services := listCommand("services", "List the services that you may use", "/services", "name url healthy problem")
-	// "services list" works too, to match "keys list" and the rest.
-	services.ValidArgs = []string{"list"}
-	services.Args = cobra.MatchAll(cobra.MaximumNArgs(1), cobra.OnlyValidArgs)
+	tiers := listCommand("tiers", "List the tiers in which you may make API keys", "/tiers", "name rate lifetime default")
+	for _, cmd := range []*cobra.Command{services, tiers} { // "services list" works too, to match "keys list" and the rest.
+		cmd.ValidArgs = []string{"list"}
+		cmd.Args = cobra.MatchAll(cobra.MaximumNArgs(1), cobra.OnlyValidArgs)
+	}
 	all := []*cobra.Command{
 		services,
 		auditCommand(),
+		usageCommand(),
+		tiers,
 		group("keys", "k4tq7mzx2hbn5wcd3rjy6vpsae", "Manage API keys",
-			listCommand("list", "List API keys", "/keys", "id name user parent services tools expires_at last_used_at"),
+			listCommand("list", "List API keys", "/keys", "id name user parent services tools expires_at last_used_at tier rate problem"),
 			createKeyCommand(),
 			actionCommand("revoke ID", "Revoke a key and all below it, by the id that keys list shows", del, "/keys/ID", nil)),
 		group("grants", "G7QX2MKD5TBN3WRH6YJC4VZPLA", "Manage connected applications",
@@ -140,9 +144,13 @@ func actionCommand(use, short, method, path string, body func(argument string) a
 
 func createKeyCommand() *cobra.Command {
 	var services, tools, rates []string
+	var tier string
 	var lifetime span
 	cmd := actionCommand("create NAME", "Make an API key, and show it once", http.MethodPost, "/keys", func(name string) any {
 		body := map[string]any{"name": name, "services": trimmed(services), "tools": trimmed(tools), "rate": trimmed(rates)}
+		if tier != "" { // An earlier release refuses the field.
+			body["tier"] = tier
+		}
 		if lifetime.Duration != 0 {
 			body["expires_at"] = time.Now().Add(lifetime.Duration).UTC()
 		}
@@ -156,11 +164,13 @@ func createKeyCommand() *cobra.Command {
 		return err
 	}
 	cmd.Example = `  mcpgate keys create nightly --service mcp-notes --tool read,grep --rate 100/hour --expires-in 30d
+  mcpgate keys create crawler --service mcp-fetch --tier pro --rate 5000/month
   MCPGATE_API_KEY=mcpg_key_... mcpgate keys create sub-agent --tool read`
 	cmd.Flags().StringSliceVar(&services, "service", nil, "the `services` that it opens")
 	cmd.Flags().StringSliceVar(&tools, "tool", nil, "the only `tools` that it may call")
-	cmd.Flags().StringSliceVar(&rates, "rate", nil, "`limits` such as 100/minute")
-	cmd.Flags().Var(&lifetime, "expires-in", "how long it lasts (0, the default, is until it is revoked)")
+	cmd.Flags().StringSliceVar(&rates, "rate", nil, "`limits` such as 100/minute or 5000/month")
+	cmd.Flags().StringVar(&tier, "tier", "", "the `name` of its tier, from mcpgate tiers")
+	cmd.Flags().Var(&lifetime, "expires-in", "how long it lasts (0, the default, is until it is revoked or its tier's lifetime ends)")
 	return cmd
 }
 

@@ -36,7 +36,8 @@ var templates = sync.OnceValue(func() map[string]*template.Template {
 
 func functions() template.FuncMap {
 	return template.FuncMap{
-		"plain": plain, "when": when, "indent": indent, "join": strings.Join, "quote": quote, "shell": shell.Quote,
+		"plain": plain, "when": when, "until": until, "count": count,
+		"indent": indent, "join": strings.Join, "quote": quote, "shell": shell.Quote,
 		"list": func(items ...any) []any { return items },
 	}
 }

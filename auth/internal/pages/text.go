@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"math"
 	"strings"
 	"time"
 	"unicode"
@@ -52,4 +53,26 @@ func when(t time.Time) string {
 	default:
 		return fmt.Sprintf("%d h ago", int(ago.Hours()))
 	}
+}
+
+// until says how long it is until a time.
+func until(t time.Time) string {
+	switch left := time.Until(t); {
+	case left <= time.Minute:
+		return "within a minute"
+	case left <= 90*time.Minute:
+		return fmt.Sprintf("in %.0f min", math.Ceil(left.Minutes()))
+	case left <= 48*time.Hour:
+		return fmt.Sprintf("in %.0f h", left.Hours())
+	default:
+		return fmt.Sprintf("in %.0f days", left.Hours()/24)
+	}
+}
+
+// count writes a number that is not negative, with commas between its thousands.
+func count(n int64) string {
+	if n < 1000 {
+		return fmt.Sprint(n)
+	}
+	return fmt.Sprintf("%s,%03d", count(n/1000), n%1000)
 }

@@ -95,7 +95,8 @@ func serve(parts manage.Parts, rt route) endpoint.Handler {
 	}
 }
 
-// authenticate accepts an access token for the API, or an API key, which may only create a child key. Cookies are ignored.
+// authenticate accepts an access token for the API, or an API key, which may only create a child key and read its usage.
+// Cookies are ignored.
 func authenticate(parts manage.Parts, r *http.Request, rt route, event *audit.Event) (c call, err error) {
 	ctx := r.Context()
 	var user string
@@ -109,8 +110,8 @@ func authenticate(parts manage.Parts, r *http.Request, rt route, event *audit.Ev
 			return c, err
 		}
 		event.Key = c.chain[0].ID
-		if rt.method != http.MethodPost || rt.path != "/keys" {
-			return c, oautherr.AccessDenied.Refuse(reason.KeyNotForAPI, "All that an API key can do here is make a child key.")
+		if operation := rt.method + " " + rt.path; operation != "POST /keys" && operation != "GET /usage" {
+			return c, oautherr.AccessDenied.Refuse(reason.KeyNotForAPI, "All that an API key can do here is make a child key, and read its usage.")
 		}
 		user, scopes = c.chain[0].User, []string{rt.scope}
 	default:
@@ -123,6 +124,9 @@ func authenticate(parts manage.Parts, r *http.Request, rt route, event *audit.Ev
 	}
 	person, err := parts.Users.Active(ctx, user)
 	event.SetUser(person.ID, person.Name)
+	if err == nil {
+		_, err = c.chain.Tiers(parts.Policy.Current().Policy, person, parts.Users.Contact)
+	}
 	c.Actor = parts.As(person, slices.Contains(scopes, grants.AdminScope), event)
 	// For an admin, the scope admin implies account. No scope implies approvals.
 	if err == nil && rt.scope != "" && !slices.Contains(scopes, rt.scope) && (rt.scope != grants.AccountScope || !c.Admin) {

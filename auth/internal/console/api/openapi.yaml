@@ -41,6 +41,25 @@ paths:
       responses:
         "204": {description: Done.}
         default: {$ref: "#/components/responses/Error"}
+  /tiers:
+    get:
+      summary: The tiers in which the caller may make keys. An admin gets all.
+      security: [token: [account]]
+      responses:
+        "200": {description: A page., content: {application/json: {schema: {$ref: "#/components/schemas/TierPage"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /usage:
+    get:
+      summary: How much is used of each of the policy's limits, each tier, and each key's rates. Paged as keys are.
+      description: With a key as the credential, it lists what counts that key's requests. Reading it counts nothing.
+      security: [token: [account], key: []]
+      parameters:
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/cursor"
+        - $ref: "#/components/parameters/user"
+      responses:
+        "200": {description: A page., content: {application/json: {schema: {$ref: "#/components/schemas/QuotaPage"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /grants:
     get:
       summary: Connected applications. Paged as keys are.
@@ -248,8 +267,9 @@ components:
         name: {type: string}
         services: {type: array, items: {type: string}}
         tools: {type: array, items: {type: string}, description: "Exact names. Without it, all."}
-        rate: {type: array, items: {type: string}, description: "Such as 100/minute."}
-        expires_at: {type: string, format: date-time}
+        rate: {type: array, items: {type: string}, description: "Such as 100/minute. Per second, minute, hour, day or month, which is the last 30 days."}
+        tier: {type: string, description: "One of the policy's tiers. Without it, the parent's, or else the default tier if there is one."}
+        expires_at: {type: string, format: date-time, description: "It is capped at the tier's lifetime, and at the parent's expiry."}
     Key:
       type: object
       required: [id, name, services, user, created_at]
@@ -259,12 +279,45 @@ components:
         services: {type: array, items: {type: string}}
         tools: {type: array, items: {type: string}, description: "Exact names. Without it, all."}
         rate: {type: array, items: {type: string}, description: "Such as 100/minute."}
+        tier: {type: string}
         expires_at: {type: string, format: date-time}
+        problem: {type: string, description: "Why its tier stops it from working, if it does."}
+        usage: {type: array, items: {$ref: "#/components/schemas/Usage"}, description: "Of its own rates. Only in lists."}
+        tier_usage: {type: array, items: {$ref: "#/components/schemas/Usage"}, description: "Of its tier's, by all its user's keys in that. Only in lists."}
         user: {type: string}
         parent: {type: string}
         created_at: {type: string, format: date-time}
         last_used_at: {type: string, format: date-time}
         key: {type: string, description: "The secret. Only in the answer that makes it."}
+    Tier:
+      type: object
+      required: [name, rate, default]
+      properties:
+        name: {type: string}
+        rate: {type: array, items: {type: string}}
+        lifetime: {type: string, description: "How long a key lasts at most, such as 90d or 12h."}
+        default: {type: boolean, description: "It holds the keys that name no tier."}
+    Quota:
+      type: object
+      required: [user, kind, usage]
+      properties:
+        user: {type: string}
+        kind: {enum: [limit, tier, key]}
+        name: {type: string, description: "The tier's or the key's."}
+        key: {type: string, description: "The key's id."}
+        services: {type: array, items: {type: string}, description: "A limit's services, or patterns."}
+        tools: {type: array, items: {type: string}, description: "The only tools whose calls a limit counts."}
+        via: {type: array, items: {type: string}, description: "The only clients and keys whose requests a limit counts."}
+        usage: {type: array, items: {$ref: "#/components/schemas/Usage"}}
+    Usage:
+      type: object
+      required: [rate, limit, used, remaining]
+      properties:
+        rate: {type: string, description: "Such as 1000/month."}
+        limit: {type: integer}
+        used: {type: integer, description: "It is over limit if the limit has been lowered."}
+        remaining: {type: integer, minimum: 0}
+        resets_at: {type: string, format: date-time, description: "When used next falls or, if nothing remains, when a request will pass again."}
     Grant:
       type: object
       required: [id, user, client, client_name, service, scope, created_at]
@@ -361,6 +414,18 @@ components:
       required: [items]
       properties:
         items: {type: array, items: {$ref: "#/components/schemas/Key"}}
+        next_cursor: {type: string}
+    TierPage:
+      type: object
+      required: [items]
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Tier"}}
+        next_cursor: {type: string}
+    QuotaPage:
+      type: object
+      required: [items]
+      properties:
+        items: {type: array, items: {$ref: "#/components/schemas/Quota"}}
         next_cursor: {type: string}
     GrantPage:
       type: object

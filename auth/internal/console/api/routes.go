@@ -1,8 +1,10 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"net/http"
+	"strings"
 	"time"
 
 	"mcpgate/auth/internal/access/apikeys"
@@ -22,6 +24,8 @@ func routes() []route {
 		{get, "/keys", paging, account, ok, list(manage.Actor.Keys)},
 		{post, "/keys", "", account, created, createKey},
 		{del, "/keys/{id}", "", account, done, action(manage.Actor.RevokeKey)},
+		{get, "/tiers", "", account, ok, func(c call) (any, error) { return c.Tiers(), nil }},
+		{get, "/usage", paging + " user", account, ok, listUsage},
 		{get, "/grants", paging, account, ok, list(manage.Actor.Grants)},
 		{del, "/grants/{id}", "", account, done, action(manage.Actor.RevokeGrant)},
 		{get, "/audit", paging + " " + filters, account, ok, listAudit},
@@ -60,6 +64,14 @@ func createKey(c call) (any, error) {
 		return nil, err
 	}
 	return c.CreateKey(c.r.Context(), c.chain, terms)
+}
+
+func listUsage(c call) (any, error) {
+	user := strings.TrimSpace(c.r.URL.Query().Get("user"))
+	if user == "" && len(c.chain) == 0 {
+		return list(manage.Actor.Usage)(c)
+	}
+	return c.UsageOf(c.r.Context(), cmp.Or(user, c.User.ID), c.chain)
 }
 
 func createClient(c call) (any, error) {

@@ -6,17 +6,26 @@ import (
 	"time"
 
 	"mcpgate/auth/internal/access/apikeys"
+	"mcpgate/auth/internal/access/policy"
 	"mcpgate/auth/internal/audit"
+	"mcpgate/auth/internal/identity/users"
 	"mcpgate/auth/internal/oauth/grants"
 	"mcpgate/auth/internal/oautherr"
+	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/reason"
 )
 
 // Key is an API key as it is shown. Secret is set only when the key is new.
+// Its Tier and Expires are those in force, which a default tier or a tier's lifetime may have set.
 type Key struct {
 	apikeys.Key
-	LastUsed time.Time `json:"last_used_at,omitzero"`
-	Secret   string    `json:"key,omitempty"`
+	// Problem says why its tier stops it from working, if it does.
+	Problem string `json:"problem,omitempty"`
+	// Usage is that of its own rates, and TierUsage that of its tier's, which the user's other keys in the tier share.
+	Usage     []ratelimit.Usage `json:"usage,omitempty"`
+	TierUsage []ratelimit.Usage `json:"tier_usage,omitempty"`
+	LastUsed  time.Time         `json:"last_used_at,omitzero"`
+	Secret    string            `json:"key,omitempty"`
 }
 
 // Keys lists API keys.
@@ -28,11 +37,35 @@ func (a Actor) Keys(ctx context.Context, paging Paging) (Page[Key], error) {
 			return nil, err
 		}
 		used, err := a.parts.Audit.LastUses(ctx, idsOf(keys, func(k apikeys.Key) string { return k.ID }))
+		if err != nil || len(keys) == 0 {
+			return nil, err
+		}
+		owner, err := a.person(ctx, user)
+		if err != nil {
+			return nil, err
+		}
+		rules := a.parts.Policy.Current().Policy
+		quotas, err := a.measure(ctx, user, append(tierQuotas(rules.TiersOf(owner)), keyQuotas(keys)...))
 		for _, key := range keys {
-			shown = append(shown, Key{Key: key, LastUsed: used[key.ID]})
+			k := a.showKey(rules, owner, apikeys.ChainOf(key, keys))
+			k.LastUsed = used[key.ID]
+			k.Usage, k.TierUsage = usageOf(quotas, KeyQuota, k.ID), usageOf(quotas, TierQuota, k.Tier)
+			shown = append(shown, k)
 		}
 		return shown, err
 	})
+}
+
+func (a Actor) showKey(rules *policy.Policy, owner users.User, chain apikeys.Chain) Key {
+	k := Key{Key: chain[0]}
+	k.Expires = chain.Expires(rules)
+	if tier := rules.FindTier(k.Tier); tier != nil {
+		k.Tier = tier.Name
+	}
+	if _, err := chain.Tiers(rules, owner, a.parts.Users.Contact); err != nil {
+		k.Problem = err.Error()
+	}
+	return k
 }
 
 // CreateKey makes a key for the actor, as a child of parent if that is not empty.
@@ -45,6 +78,10 @@ func (a Actor) CreateKey(ctx context.Context, parent apikeys.Chain, terms apikey
 		return Key{}, oautherr.InvalidRequest.Refuse(reason.BadKeyTerms,
 			"Every key works at the hub, and reaches there the services that it names. Give those, such as mcp-fetch.")
 	}
+	rules := a.parts.Policy.Current().Policy
+	if err := terms.PlaceIn(rules, a.User, parent, a.parts.Users.Contact); err != nil {
+		return Key{}, err
+	}
 	key, secret, err := a.parts.APIKeys.Create(ctx, a.User.ID, parent, terms)
 	if err == nil {
 		err = a.keep(ctx, func(ctx context.Context) error { return a.parts.APIKeys.Revoke(ctx, key) })
@@ -52,7 +89,9 @@ func (a Actor) CreateKey(ctx context.Context, parent apikeys.Chain, terms apikey
 	if err != nil {
 		return Key{}, err
 	}
-	return Key{Key: key, Secret: secret}, a.record(audit.KeyCreated, key.ID, nil)
+	made := a.showKey(rules, a.User, append(apikeys.Chain{key}, parent...))
+	made.Secret = secret
+	return made, a.record(audit.KeyCreated, key.ID, nil)
 }
 
 // RevokeKey revokes a key and its descendants.

@@ -38,6 +38,27 @@ func (a Actor) Users(ctx context.Context, paging Paging) (Page[User], error) {
 	return cut(shown, paging.Limit, func(u User) string { return u.ID }), err
 }
 
+// FindUser returns one user.
+func (a Actor) FindUser(ctx context.Context, id string) (User, error) {
+	user, err := a.person(ctx, id)
+	return a.showUser(user), err
+}
+
+// person returns the actor or, for an admin, anyone.
+func (a Actor) person(ctx context.Context, id string) (users.User, error) {
+	if id == a.User.ID {
+		return a.User, nil
+	}
+	if err := a.RequireAdmin(); err != nil {
+		return users.User{}, err
+	}
+	user, found, err := a.parts.Users.Get(ctx, id)
+	if err == nil && !found {
+		err = notFound("user")
+	}
+	return user, err
+}
+
 // Block refuses all of a user's sign-ins, tokens and keys, until Unblock.
 func (a Actor) Block(ctx context.Context, id string) error {
 	if err := a.RequireAdmin(); err != nil {

@@ -128,7 +128,7 @@ func perUser[T any](ctx context.Context, a Actor, paging Paging, of func(context
 	page := pageOf[T](nil, people.NextCursor)
 	for _, person := range people.Items {
 		items, err := of(ctx, person.ID)
-		if err != nil {
+		if err != nil && oautherr.From(err).Reason != reason.UnknownItem { // That is a user who has just been deleted.
 			return page, err
 		}
 		page.Items = append(page.Items, items...)

@@ -44,6 +44,11 @@ func activity(v visit) error {
 	return v.show("activity", page, err)
 }
 
+func usage(v visit) error {
+	page, err := v.Self().Usage(v.ctx, v.paging)
+	return v.show("usage", page, err)
+}
+
 // keyNode is a key with its children.
 type keyNode struct {
 	manage.Key
@@ -60,6 +65,16 @@ func keyTree(keys []manage.Key, parent, csrf string) (nodes []keyNode) {
 	return nodes
 }
 
+// tiersInUse returns the usage of each tier that one of the keys is in.
+func tiersInUse(keys []manage.Key) (tiers []manage.Quota) {
+	for _, key := range keys {
+		if key.TierUsage != nil && !slices.ContainsFunc(tiers, func(q manage.Quota) bool { return q.Name == key.Tier }) {
+			tiers = append(tiers, manage.Quota{Kind: manage.TierQuota, Name: key.Tier, Usage: key.TierUsage})
+		}
+	}
+	return tiers
+}
+
 func keys(v visit) error { return showKeys(v, manage.Key{}, nil) }
 
 func showKeys(v visit, made manage.Key, problem error) error {
@@ -68,11 +83,14 @@ func showKeys(v visit, made manage.Key, problem error) error {
 		return err
 	}
 	offered, _ := v.Self().Services(v.ctx)
-	return v.showWith("keys", map[string]any{"Keys": keyTree(page.Items, "", v.csrf), "Services": offered.Items, "Made": made}, problem)
+	return v.showWith("keys", map[string]any{
+		"Keys": keyTree(page.Items, "", v.csrf), "Services": offered.Items, "Made": made,
+		"Tiers": v.Self().Tiers().Items, "NeedsTier": v.KeysNeedTier(), "TiersInUse": tiersInUse(page.Items),
+	}, problem)
 }
 
 func createKey(v visit) error {
-	terms := apikeys.Terms{Name: v.form.Get("name"), Services: v.form["services"], Tools: words(v.form.Get("tools"))}
+	terms := apikeys.Terms{Name: v.form.Get("name"), Services: v.form["services"], Tools: words(v.form.Get("tools")), Tier: v.form.Get("tier")}
 	if days, _ := strconv.Atoi(v.form.Get("days")); days > 0 {
 		terms.Expires = time.Now().UTC().AddDate(0, 0, days)
 	}

@@ -33,6 +33,15 @@ func people(v visit) error {
 	return v.show("users", page, err)
 }
 
+func usageOfUser(v visit) error {
+	user, err := v.FindUser(v.ctx, v.id())
+	if err != nil {
+		return err
+	}
+	page, err := v.UsageOf(v.ctx, user.ID, nil)
+	return v.show("user-usage", map[string]any{"User": user, "Items": page.Items}, err)
+}
+
 func confirmDeletion(v visit) error {
 	user, err := v.UserToDelete(v.ctx, v.id())
 	return v.show("delete-user", user, err)

@@ -66,12 +66,13 @@ func (p *Portal) LoginForm(w http.ResponseWriter, r *http.Request, event *audit.
 func (p *Portal) Routes(router *mux.Router, adapt endpoint.Adapter) {
 	for path, handle := range map[string]func(visit) error{
 		"/": services, "/services": services, "/services/{id}": p.service, "/account/public-address": publicAddress,
-		"/account/apps": apps, "/account/keys": keys, "/account/activity": activity,
+		"/account/apps": apps, "/account/keys": keys, "/account/usage": usage, "/account/activity": activity,
 		"/account/approvals": approvals, "/account/approvals/{id}": approvals,
 		"/account/connections": connections, "/account/connections/{id}": connections,
 		"/account/connections/{id}/{ticket}": connections, "/callback/{id}": p.connectionCallback,
 		"/admin": overview, "/admin/users": people, "/admin/users/{id}/delete": confirmDeletion, "/admin/clients": listClients,
-		"/admin/audit": auditLog, "/admin/audit/export": func(v visit) error { return v.Export(v.w, v.r) },
+		"/admin/users/{id}/usage": usageOfUser,
+		"/admin/audit":            auditLog, "/admin/audit/export": func(v visit) error { return v.Export(v.w, v.r) },
 	} {
 		router.Handle(path, adapt(p.page(handle))).Methods(http.MethodGet, http.MethodHead)
 	}
