@@ -173,22 +173,27 @@ func (l *ledger) tightest(meters []meter, requests int64) (tightest Allowance) {
 
 // allowance returns the state of a meter, with cost added.
 func (l *ledger) allowance(m meter, cost int64) Allowance {
-	var counted []window
-	if windows := l.records[m.key].windows; m.rate.rolls() {
-		counted = slices.AppendSeq(make([]window, 0, len(windows)), maps.Values(windows))
-		slices.SortFunc(counted, func(a, b window) int { return a.Resets.Compare(b.Resets) })
-	} else if w, open := windows[m.window]; open {
-		counted = []window{w}
+	a := Allowance{Limit: m.rate.Count, Used: cost, Resets: l.now.Add(periods[m.rate.Per]), Counter: m.charge.Counter, rate: m.rate}
+	windows := l.records[m.key].windows
+	if !m.rate.rolls() {
+		if w, open := windows[m.window]; open {
+			a.Used, a.Resets = a.Used+w.Used, w.Resets
+		}
+		return a
 	}
-	var used int64
-	for _, w := range counted {
-		used += w.Used
+	for _, w := range windows {
+		a.Used += w.Used
+		if w.Resets.Before(a.Resets) {
+			a.Resets = w.Resets
+		}
 	}
-	a := Allowance{Limit: m.rate.Count, Used: used + cost, Resets: l.now.Add(periods[m.rate.Per]), Counter: m.charge.Counter, rate: m.rate}
-	for _, w := range counted {
-		a.Resets, used = w.Resets, used-w.Used
-		if used+max(cost, 1) <= a.Limit {
-			break
+	// excess is how many must stop counting before this request fits or, if cost is zero, the next.
+	if excess := a.Used - cost + max(cost, 1) - a.Limit; excess > 0 {
+		for _, w := range slices.SortedFunc(maps.Values(windows), func(a, b window) int { return a.Resets.Compare(b.Resets) }) {
+			a.Resets, excess = w.Resets, excess-w.Used
+			if excess <= 0 {
+				break
+			}
 		}
 	}
 	return a
