@@ -29,7 +29,7 @@ func (p *parameters) read(schema json.RawMessage, depth int) {
 		case "description":
 			addText(&p.help, jsonrpc.Unquote(value))
 		case "enum":
-			for _, option := range elements(value) {
+			for _, option := range jsonrpc.Elements(value) {
 				addText(&p.names, jsonrpc.Unquote(option))
 			}
 		case "properties", "$defs", "definitions":
@@ -40,7 +40,7 @@ func (p *parameters) read(schema json.RawMessage, depth int) {
 		case "items":
 			p.read(value, depth+1)
 		case "anyOf", "oneOf", "allOf":
-			for _, inner := range elements(value) {
+			for _, inner := range jsonrpc.Elements(value) {
 				p.read(inner, depth+1)
 			}
 		}
@@ -51,13 +51,4 @@ func addText(field *strings.Builder, text string) {
 	if field.Len() < maxFieldBytes {
 		field.WriteString(clip(text, maxFieldBytes) + " ")
 	}
-}
-
-// elements returns the values of a JSON array, and nothing for any other JSON.
-func elements(raw json.RawMessage) []json.RawMessage {
-	var values []json.RawMessage
-	if json.Unmarshal(raw, &values) != nil {
-		return nil
-	}
-	return values
 }
