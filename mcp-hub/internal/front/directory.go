@@ -18,10 +18,11 @@ import (
 const (
 	// directoryAge is how old a directory may be for a call. It only says where to send that, so age lets nobody in.
 	directoryAge = 30 * time.Second
-	// readTimeout allows for auth's wait for a change, in a watch.
-	readTimeout, watchTimeout = 5 * time.Second, 40 * time.Second
-	watchPause                = 500 * time.Millisecond
-	maxDirectory              = 16 << 20
+	readTimeout  = 5 * time.Second
+	// watchTimeout allows for auth's wait for a change.
+	watchTimeout = 40 * time.Second
+	watchPause   = 500 * time.Millisecond
+	maxDirectory = 16 << 20
 )
 
 var errNoDirectory = errors.New("the gateway cannot say which services there are just now: try again in a moment")
