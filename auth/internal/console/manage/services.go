@@ -89,7 +89,7 @@ type Answer struct {
 	Tools   int
 }
 
-// Answers asks each of the services, all at once.
+// Answers asks each of the services, all at once. They must be an admin's, since only those say which routes are unguarded.
 func (a Actor) Answers(ctx context.Context, services []catalog.Service) ([]Answer, error) {
 	if err := a.RequireAdmin(); err != nil {
 		return nil, err
@@ -102,7 +102,7 @@ func (a Actor) Answers(ctx context.Context, services []catalog.Service) ([]Answe
 			continue
 		}
 		asking.Go(func() {
-			tools, err := a.sound(ctx, s)
+			tools, err := a.parts.Sounder.Tools(ctx, a.User.ID, s.URL)
 			if answers[i].Tools = len(tools); err != nil {
 				answers[i].Failure, answers[i].Slow = logging.Clip(err.Error()), errors.Is(err, sounding.ErrSlow)
 			}
@@ -113,6 +113,7 @@ func (a Actor) Answers(ctx context.Context, services []catalog.Service) ([]Answe
 }
 
 // sound asks a service for its tools, unless one of its routes would hand the credential to the backend.
+// It reads the catalog for that, since the services of someone who is no admin do not say.
 func (a Actor) sound(ctx context.Context, s catalog.Service) ([]sounding.Tool, error) {
 	all, err := a.parts.Catalog.Services(ctx)
 	if err != nil || !slices.ContainsFunc(all, func(o catalog.Service) bool { return o.Name == s.Name && len(o.Unguarded) == 0 }) {
