@@ -26,10 +26,11 @@ func apps(v visit) error {
 }
 
 func setReach(v visit) error {
-	reach, err := grants.ChooseReach(v.form.Get("reach") == "all", v.form["services"])
-	if v.form.Get("reach") == "all" { // Unlike at consent, the boxes show an earlier choice.
-		reach, err = grants.Everything, nil
+	all, ticked := v.form.Get("reach") == "all", v.form["services"]
+	if all && v.form.Has("was_some") { // The ticks are the earlier choice, which "all" replaces.
+		ticked = nil
 	}
+	reach, err := grants.ChooseReach(all, ticked)
 	if err == nil {
 		err = v.SetReach(v.ctx, v.form.Get("id"), reach)
 	}
