@@ -135,7 +135,7 @@ func (q *request) explain(m jsonrpc.Message, err error) jsonrpc.Message {
 	}
 	text := strings.ToUpper(err.Error()[:1]) + err.Error()[1:] + "."
 	if failure, ok := errors.AsType[*link.Failure](err); ok {
-		text = failure.Text
+		text = failure.Error()
 		q.mu.Lock() // The calls of a batch share the log line.
 		logging.Note(q.http.Context(), "hub_reason", failure.Reason)
 		logging.Note(q.http.Context(), "cause", failure.Cause)

@@ -118,7 +118,7 @@ func (x *Exchange) Next(ctx context.Context) Event {
 		return Event{Err: ctx.Err()}
 	case <-x.life.Done():
 	}
-	return Event{Err: x.link.fail("service_withdrawn", "is no longer open to this connection"+mayHaveRun)}
+	return Event{Err: x.link.fail("service_withdrawn", "is no longer open to this connection").with(mayHaveRun)}
 }
 
 // Cancel tells the service that the answer is not wanted, and closes the exchange.

@@ -13,33 +13,45 @@ import (
 	"mcpgate/internal/logging"
 )
 
+const maxRefusal = 1 << 20
+
+// outcome tells the caller whether a failed request has run, and so what to do.
+type outcome string
+
 const (
-	maxRefusal = 1 << 20
-	mayHaveRun = ". The request may have run: check before you make it again"
-	didNotRun  = ". The request did not run: try again in a moment, and tell the gateway's admin if it lasts"
+	mayHaveRun outcome = " The request may have run: check before you make it again."
+	didNotRun  outcome = " The request did not run: try again in a moment, and tell the gateway's admin if it lasts."
 )
 
-// Failure says why a call has no answer, and what to do. The caller's model may be shown Text.
+// Failure says why a call has no answer, and what to do. The caller's model may be shown what Error returns.
 type Failure struct {
-	Reason, Text string
+	Reason string
 	// Cause is for the log. It has no URL.
 	Cause string
 	// Code is that of the JSON-RPC error, if the service refused a call of the hub's own with one.
 	Code string
 
+	text string
+	// outcome is empty if text says all.
+	outcome outcome
 	// expired means that the service does not know the session, or its era, and so did not run the call.
 	expired bool
 	status  int
 }
 
-func (f *Failure) Error() string { return f.Text }
+func (f *Failure) Error() string { return f.text + string(f.outcome) }
 
 func (l *Link) fail(reason, predicate string) *Failure {
-	return &Failure{Reason: reason, Text: l.Service + " " + predicate + "."}
+	return &Failure{Reason: reason, text: l.Service + " " + predicate + "."}
+}
+
+func (f *Failure) with(o outcome) *Failure {
+	f.outcome = o
+	return f
 }
 
 func (l *Link) unreachable(err error) *Failure {
-	f := l.fail("backend_unreachable", "is not answering"+mayHaveRun)
+	f := l.fail("backend_unreachable", "is not answering").with(mayHaveRun)
 	f.Cause = err.Error()
 	return f
 }
@@ -47,7 +59,10 @@ func (l *Link) unreachable(err error) *Failure {
 // beforeTheCall corrects the failure of a handshake, after which nothing can have run.
 func (l *Link) beforeTheCall(err error) error {
 	if f, ok := errors.AsType[*Failure](err); ok {
-		f.Text, f.expired = strings.Replace(f.Text, mayHaveRun, didNotRun, 1), false
+		f.expired = false
+		if f.outcome == mayHaveRun {
+			f.outcome = didNotRun
+		}
 	}
 	return err
 }
@@ -80,11 +95,11 @@ func (l *Link) readRefusal(resp *http.Response, s Session, call jsonrpc.Message)
 	case status == http.StatusUnauthorized:
 		f = l.fail("backend_refused_credential", "refused the gateway's credential. Signing in again will not help: tell the gateway's admin")
 	case said != "" && !expired: // The gateway's own refusal, which says what to do.
-		f = &Failure{Reason: "refused", Text: l.Service + ": " + said}
+		f = &Failure{Reason: "refused", text: l.Service + ": " + said}
 	case expired || status == http.StatusServiceUnavailable:
-		f = l.fail("backend_unavailable", "is not available ("+detail+")"+didNotRun)
+		f = l.fail("backend_unavailable", "is not available ("+detail+")").with(didNotRun)
 	case status >= http.StatusInternalServerError:
-		f = l.fail("backend_unreachable", "is not answering ("+detail+")"+mayHaveRun)
+		f = l.fail("backend_unreachable", "is not answering ("+detail+")").with(mayHaveRun)
 	default:
 		f = l.fail("backend_refused", "refused the request ("+detail+"). Tell the gateway's admin if that lasts")
 	}

@@ -103,7 +103,7 @@ func (l *Link) post(
 		}
 	}
 	if answer.Raw == nil {
-		return answer, "", l.fail("backend_broke_off", "sent no answer that could be read, or one over 32 MiB"+mayHaveRun)
+		return answer, "", l.fail("backend_broke_off", "sent no answer that could be read, or one over 32 MiB").with(mayHaveRun)
 	}
 	return answer, sessionID, nil
 }
