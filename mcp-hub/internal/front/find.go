@@ -24,24 +24,31 @@ type target struct {
 // find returns what a name or an address stands for. A name with a service's label goes to that service even if its list
 // lacks it, so that the refusal of a hidden tool, or the failure of a dead service, is the real one.
 func (q *request) find(ctx context.Context, kind listing.Kind, name string) (target, error) {
-	for _, maxAge := range []time.Duration{directoryAge, 0} {
-		entries, err := q.scoped(ctx, maxAge)
-		switch {
-		case err != nil && maxAge == 0:
-			return target{}, err
-		case err != nil:
-		case q.bare:
-			return target{q.member(entries[0]), name}, nil
-		default:
-			if to, ok := q.findLabelled(ctx, entries, kind, name); ok {
-				return to, nil
-			}
+	began := time.Now()
+	if entries, err := q.scoped(ctx, directoryAge); err == nil {
+		if to, ok := q.findLabelled(ctx, entries, kind, name); ok {
+			return to, nil
 		}
 	}
-	return q.findBare(ctx, kind, name)
+	return q.findWithin(ctx, time.Since(began), kind, name)
+}
+
+// findWithin is find in a directory of at most this age.
+func (q *request) findWithin(ctx context.Context, maxAge time.Duration, kind listing.Kind, name string) (target, error) {
+	entries, err := q.scoped(ctx, maxAge)
+	if err != nil {
+		return target{}, err
+	}
+	if to, ok := q.findLabelled(ctx, entries, kind, name); ok {
+		return to, nil
+	}
+	return q.findBare(ctx, entries, kind, name)
 }
 
 func (q *request) findLabelled(ctx context.Context, entries []directory.Entry, kind listing.Kind, name string) (target, bool) {
+	if q.bare {
+		return target{q.member(entries[0]), name}, true
+	}
 	if kind == listing.Resources {
 		label, own, ok := names.SplitURI(name)
 		i := slices.IndexFunc(entries, func(entry directory.Entry) bool { return names.LabelOf(entry.Name) == label })
@@ -87,22 +94,18 @@ func (q *request) holders(entries []directory.Entry, kind listing.Kind, name str
 }
 
 // findBare finds the one service that has something of this name. An MCP App knows its tools and resources only so.
-func (q *request) findBare(ctx context.Context, kind listing.Kind, name string) (target, error) {
-	all, err := q.gather(ctx, kind)
-	found := slices.DeleteFunc(all, func(h held) bool { return !h.shows(kind, h.list.Own(name)) })
-	if len(found) == 0 && kind == listing.Resources && err == nil {
-		all, err = q.gather(ctx, listing.Templates)
-		found = slices.DeleteFunc(all, func(h held) bool {
+func (q *request) findBare(ctx context.Context, entries []directory.Entry, kind listing.Kind, name string) (target, error) {
+	found := slices.DeleteFunc(q.listsOf(ctx, entries, kind), func(h held) bool { return !h.shows(kind, h.list.Own(name)) })
+	if len(found) == 0 && kind == listing.Resources {
+		found = slices.DeleteFunc(q.listsOf(ctx, entries, listing.Templates), func(h held) bool {
 			return !slices.ContainsFunc(h.list.All(), func(item *listing.Item) bool { return fitsTemplate(item.Own, name) })
 		})
 	}
 	what := strings.TrimSuffix(kind.Field, "s")
-	switch {
-	case err != nil:
-		return target{}, err
-	case len(found) == 1:
+	switch len(found) {
+	case 1:
 		return target{found[0].member, name}, nil
-	case len(found) == 0:
+	case 0:
 		return target{}, mistake(fmt.Sprintf("Unknown %s: %s. None of this connection's services lists it. "+
 			"The user chooses those under Apps in the gateway's portal.", what, logging.Clip(name)))
 	}

@@ -46,9 +46,14 @@ type held struct {
 	missing bool
 }
 
-// gather returns a list of each service, having asked all at once for those that are not fresh.
+// gather is listsOf for the services that the request can reach now.
 func (q *request) gather(ctx context.Context, kind listing.Kind) ([]held, error) {
 	entries, err := q.scoped(ctx, 0)
+	return q.listsOf(ctx, entries, kind), err
+}
+
+// listsOf returns a list of each service, having asked all at once for those that are not fresh.
+func (q *request) listsOf(ctx context.Context, entries []directory.Entry, kind listing.Kind) []held {
 	all := make([]held, len(entries))
 	waits := make([]func(context.Context) (*listing.List, error), len(entries))
 	for i, entry := range entries {
@@ -59,7 +64,7 @@ func (q *request) gather(ctx context.Context, kind listing.Kind) ([]held, error)
 		list, failure := wait(ctx)
 		all[i].list, all[i].missing = list, list == nil && failure != nil
 	}
-	return all, err
+	return all
 }
 
 // unavailable names the services that have no list, and any in the hub's URL that the caller does not reach.

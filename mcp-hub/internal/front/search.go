@@ -104,10 +104,7 @@ func (q *request) findTools(ctx context.Context, m jsonrpc.Message, query string
 }
 
 func (q *request) describeTool(ctx context.Context, m jsonrpc.Message, name string) (jsonrpc.Message, error) {
-	if _, err := q.scoped(ctx, 0); err != nil { // What is hidden now must not be described by an older view.
-		return m, err
-	}
-	to, err := q.find(ctx, listing.Tools, name)
+	to, err := q.findWithin(ctx, 0, listing.Tools, name) // What is hidden now must not be described by an older view.
 	if err != nil {
 		return m, err
 	}
