@@ -27,7 +27,7 @@ type Rate struct {
 func (r *Rate) UnmarshalText(text []byte) error {
 	match := rateForm.FindStringSubmatch(strings.ToLower(strings.ReplaceAll(string(text), " ", "")))
 	if match == nil {
-		return errors.New("a rate is a number per second, minute, hour, day or month, such as 100/minute")
+		return errors.New("a rate is a number per second, minute, hour, day or month, such as 100/minute or 10000/month")
 	}
 	r.Count, _ = strconv.ParseInt(match[1], 10, 64)
 	r.Per = match[2]

@@ -36,7 +36,8 @@ type tierEntry struct {
 // checkTiersForm explains the mistake of writing tiers as a list, as the other sections are.
 func checkTiersForm(text []byte) error {
 	var file struct{ Tiers []ast.Node }
-	if textfile.PeekYAML(text, &file) != nil || len(file.Tiers) == 0 || file.Tiers[0] == nil {
+	_ = textfile.PeekYAML(text, &file) // Anything but a list leaves it empty.
+	if len(file.Tiers) == 0 || file.Tiers[0] == nil {
 		return nil
 	}
 	return fmt.Errorf("line %d: tiers is not a list: write each under its name, as in free: {who: everyone, rate: 1000/month}",

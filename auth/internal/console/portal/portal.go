@@ -70,9 +70,9 @@ func (p *Portal) Routes(router *mux.Router, adapt endpoint.Adapter) {
 		"/account/approvals": approvals, "/account/approvals/{id}": approvals,
 		"/account/connections": connections, "/account/connections/{id}": connections,
 		"/account/connections/{id}/{ticket}": connections, "/callback/{id}": p.connectionCallback,
-		"/admin": overview, "/admin/users": people, "/admin/users/{id}/delete": confirmDeletion, "/admin/clients": listClients,
-		"/admin/users/{id}/usage": usageOfUser,
-		"/admin/audit":            auditLog, "/admin/audit/export": func(v visit) error { return v.Export(v.w, v.r) },
+		"/admin": overview, "/admin/users": people, "/admin/clients": listClients,
+		"/admin/users/{id}/delete": confirmDeletion, "/admin/users/{id}/usage": usageOfUser,
+		"/admin/audit": auditLog, "/admin/audit/export": func(v visit) error { return v.Export(v.w, v.r) },
 	} {
 		router.Handle(path, adapt(p.page(handle))).Methods(http.MethodGet, http.MethodHead)
 	}
