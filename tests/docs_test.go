@@ -61,8 +61,8 @@ func TestLinksResolve(t *testing.T) {
 func TestThePolicyExamplesAreValid(t *testing.T) {
 	t.Parallel()
 	pages := ReadFile(t, Root(), "docs/deployment/policy.md") + ReadFile(t, Root(), "docs/deployment/credentials.md")
-	examples := regexp.MustCompile("(?s)```yaml\n((?:rules|credentials):.*?)```").FindAllStringSubmatch(pages, -1)
-	Equal(t, "examples", len(examples), 3)
+	examples := regexp.MustCompile("(?s)```yaml\n((?:rules|tiers|credentials):.*?)```").FindAllStringSubmatch(pages, -1)
+	Equal(t, "examples", len(examples), 4)
 	for _, example := range examples {
 		check := mcpgate(t, "", "policy", "check", WriteFile(t, filepath.Join(t.TempDir(), "policy.yml"), example[1]))
 		check.Settings = Settings{"WEATHER_TOKEN": "a", "TRACKER_CLIENT_SECRET": "b", "GH_MCP_CLIENT_ID": "c", "GH_MCP_CLIENT_SECRET": "d"}

@@ -55,7 +55,14 @@ func TestChromiumUsesThePortal(t *testing.T) {
 func TestEveryPageFitsItsWindow(t *testing.T) {
 	t.Parallel()
 	g := StartTraefik(t, Settings{"APPROVAL_WAIT": "0", PolicyText: askPolicy +
-		"credentials: [{service: mcp-other, header: X-Api-Key, paste: Your weather API key}]\n"})
+		"credentials: [{service: mcp-other, header: X-Api-Key, paste: Your weather API key}]\n" + `tiers:
+  free: {who: everyone, rate: [60/minute, 1000/month], lifetime: 90d, default: true}
+  pro: {who: alice, rate: [600/minute, 250000/month]}
+  trial: {who: alice, rate: 10/day}
+limits:
+  - {who: everyone, service: "*", rate: [100/hour, 20000/month]}
+  - {who: everyone, service: mcp-echo, tools: [read, grep], rate: 1/day}
+`})
 	claude := profiles(t)[0]
 	client := g.RegisterAs(t, claude.Redirect, claude.Registration)
 	session := g.Connect(t, Echo, client.SignIn("alice", Echo).Access)
@@ -63,13 +70,22 @@ func TestEveryPageFitsItsWindow(t *testing.T) {
 	session.Fail("write", Object{"path": "projects/launch.md", "content": "Ship on Friday, once the backups have been restored somewhere else and checked."})
 	g.Browser(t, "mallory").Visit(client.AuthorizeURL()).Approve()
 	g.Token(t, "bob", Notes)
-	_, key := signInToAPI(t, g, "alice", "account").key(Object{"name": "nightly-report", "services": []string{Notes, Fetch}})
-	key.key(Object{"name": "summariser", "tools": []string{"read", "grep"}, "rate": []string{"100/hour"}})
+	api := signInToAPI(t, g, "alice", "account")
+	_, key := api.key(Object{"name": "nightly-report", "services": []string{Notes, Fetch}})
+	_, child := key.key(Object{"name": "summariser", "rate": []string{"10/hour", "50/month"}})
+	child.key(Object{"name": "reader", "tools": []string{"read", "grep"}})
+	for range 7 {
+		g.Call(t, Notes, child.token, "glob", Object{"pattern": "*"})
+	}
+	api.key(keyIn("trial"))
+	WriteFile(t, g.Settings["POLICY_FILE"], strings.Replace(ReadFile(t, g.Settings["POLICY_FILE"]), "trial: {who: alice", "trial: {who: bob", 1))
+	g.Auth.Await(t, "policy reloaded")
 
 	pages := map[string]string{
 		"services": "/", "service": "/services/mcp-notes", "apps": "/account/apps", "keys": "/account/keys", "approvals": "/account/approvals",
 		"activity": "/account/activity", "admin": "/admin", "users": "/admin/users", "clients": "/admin/clients", "audit": "/admin/audit",
 		"public-address": "/account/public-address", "connections": "/account/connections", "device": "/device", "error": "/nothing", "consent": strings.TrimPrefix(client.AuthorizeURL("resource", g.URL(Notes)), g.Issuer),
+		"usage": "/account/usage", "user-usage": "/admin/users/github-" + ToJSON(g.GitHub.ID("bob")) + "/usage",
 		"delete-user": "/admin/users/github-" + ToJSON(g.GitHub.ID("bob")) + "/delete",
 		"consent-api": strings.TrimPrefix(g.Client(t, "mcpgate-cli", "", "http://127.0.0.1/callback").AuthorizeURL("resource", g.Issuer+"/api", "scope", "account admin"), g.Issuer),
 	}

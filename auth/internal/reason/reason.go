@@ -168,6 +168,7 @@ const (
 	BadQuery           Reason = "bad_query"
 	BadKeyTerms        Reason = "bad_key_terms"
 	KeyWiderThanParent Reason = "key_wider_than_parent"
+	TierDenied         Reason = "tier_denied"
 	BlockingSelf       Reason = "blocking_self"
 	DeletingSelf       Reason = "deleting_self"
 	SignedInMeanwhile  Reason = "signed_in_meanwhile"

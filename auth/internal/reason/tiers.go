@@ -1,6 +1,0 @@
-package reason
-
-// Tiers of API keys.
-const (
-	TierDenied Reason = "tier_denied"
-)
