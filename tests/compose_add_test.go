@@ -3,6 +3,7 @@
 package tests
 
 import (
+	"fmt"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -41,6 +42,8 @@ func TestAProjectsServersRunAsAdded(t *testing.T) {
 	})
 	policy := ReadFile(t, d.Dir, "config/policy.yml")
 	WriteFile(t, filepath.Join(project, "server.js"), reporter)
+	description := WriteFile(t, filepath.Join(project, "api.yml"), "{openapi: 3.0.0, info: {title: a, version: a}, paths: {/a: {get: {operationId: getA}}}}")
+	api := Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, "got ", r.URL.Path) }))
 	file := WriteFile(t, filepath.Join(project, ".vscode", "mcp.json"), ToJSON(Object{"servers": Object{
 		"script": Object{"command": "node", "args": []string{"server.js", "X-Key: ${KEY}", "${MCP_USER_DIR}/calls"},
 			"env": Object{"KEY": awkward, "CALLS": "${MCP_USER_DIR}/calls"}},
@@ -51,7 +54,7 @@ func TestAProjectsServersRunAsAdded(t *testing.T) {
 		}},
 	}}))
 	d.Do(t, "chmod", "-R", "a+rX", project)
-	added := []string{"mcp-script", "mcp-boxed", "mcp-hosted"}
+	added := []string{"mcp-script", "mcp-boxed", "mcp-hosted", "mcp-rest"}
 	t.Cleanup(func() {
 		WriteFile(t, filepath.Join(d.Dir, "config/policy.yml"), policy)
 		d.Run(t, append([]string{"scripts/compose", "rm", "--stop", "--force", "--volumes"}, added...)...)
@@ -63,7 +66,9 @@ func TestAProjectsServersRunAsAdded(t *testing.T) {
 	first := d.Run(t, "just", "add", "--from", file).Expect(t, 1)
 	Contains(t, first.Output(), "Wrote mcp-boxed", "script was not added", "--volume "+project+":ro")
 	Contains(t, d.Run(t, "just", "add", "--from="+file, "--volume", project+":ro").Stdout(), "Wrote mcp-script")
+	Contains(t, d.Do(t, "just", "add", "rest", "--openapi", description, "--url", api+"/v1"), "getA")
 	Contains(t, d.Do(t, "just", "up"), "ok       upstream client")
+	Contains(t, g.Connect(t, "mcp-rest", g.Token(t, "bob", "mcp-rest")).Call("getA", nil), "got /v1/a")
 
 	// The refresh shows that the bridge reaches auth.
 	g.Browser(t, "bob").Visit(g.Issuer+"/account/connections/mcp-hosted").SubmitTo("/connections/connect").Submit("account", "bob")

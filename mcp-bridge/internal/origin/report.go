@@ -29,8 +29,9 @@ func IsHosted(admitted http.Header) bool { return admitted.Get(hosted.ServerHead
 
 // advise reports a challenge to auth. It returns the header with which to send the request again, or else the failure.
 // again means that the request has been sent twice already.
-func (c *Client) advise(ctx context.Context, admitted, challenge http.Header, again bool) (http.Header, error) {
-	advice, err := c.report(ctx, admitted, hosted.Report{Challenge: hosted.ParseChallenge(challenge), Again: again})
+func (c *Client) advise(ctx context.Context, admitted, response http.Header, again bool) (http.Header, error) {
+	challenge := hosted.ParseChallenge(response)
+	advice, err := c.report(ctx, admitted, hosted.Report{Challenge: challenge, Again: again})
 	if err != nil && ctx.Err() == nil {
 		slog.Warn("auth was not told of the server's challenge: check EDGE_ADDR", "cause", err.Error())
 	}
@@ -42,6 +43,9 @@ func (c *Client) advise(ctx context.Context, admitted, challenge http.Header, ag
 	case advice.Authorization == "":
 		failure := c.errCredential(admitted)
 		failure.Hosted, failure.Connect = IsHosted(admitted), IsHosted(admitted)
+		if challenge.Metadata != "" && admitted.Get(service.CredentialHeader) == "" {
+			failure.Text += " It also has its own sign-in, which each user can use once the policy's credentials name it as a server."
+		}
 		return nil, failure
 	}
 	header := maps.Clone(admitted)

@@ -121,7 +121,8 @@ func (s *NewService) findSignIn(ctx context.Context, r *settings.Reader) (err er
 	case signIn == nil:
 		return nil
 	case signIn.Guessed:
-		s.note("It wants a credential, and publishes no way to sign in. Give it one in the policy's credentials, or add it again with --header.")
+		s.note("It wants a credential, and publishes no way to sign in. Give it one in the policy's credentials, "+
+			"or remove the folder %s and add it again with --header.", s.Name)
 		return nil
 	case signIn.NeedsApp("https://auth." + r.String("BASE_DOMAIN", "example.com")):
 		id, secret := hosted.AppSettings(s.Name)
@@ -131,6 +132,6 @@ func (s *NewService) findSignIn(ctx context.Context, r *settings.Reader) (err er
 	default:
 		s.note("It has its own sign-in, at %.200q. Each user connects their account when they first use it.", signIn.Issuer)
 	}
-	s.policy, err = planCredential(r, s.Name, hosted.Entry(s.Name, server.String(), withApp))
+	s.policy, err = planCredential(r, s.Name, server, withApp)
 	return err
 }

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"maps"
+	"net/url"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -15,6 +16,7 @@ import (
 	"strings"
 
 	"mcpgate/internal/atomicfile"
+	"mcpgate/internal/hosted"
 	"mcpgate/internal/settings"
 	"mcpgate/internal/textfile"
 )
@@ -36,8 +38,8 @@ type policyEdit struct {
 	isNew, hasRules bool
 }
 
-// planCredential returns the edit that adds an item to the policy's credentials.
-func planCredential(r *settings.Reader, service, item string) (*policyEdit, error) {
+// planCredential returns the edit that adds a hosted server to the policy's credentials.
+func planCredential(r *settings.Reader, service string, server *url.URL, withApp bool) (*policyEdit, error) {
 	e := &policyEdit{path: r.String("POLICY_FILE", ""), service: service}
 	if rest, ok := strings.CutPrefix(e.path, "/config/"); ok { // As auth's container sees it.
 		e.path = "config/" + rest
@@ -62,12 +64,18 @@ func planCredential(r *settings.Reader, service, item string) (*policyEdit, erro
 		return nil, fmt.Errorf("it needs an entry in the policy, and %s is not in force: set POLICY_FILE to it, or move it away", e.path)
 	}
 	items, _ := before["credentials"].([]any)
-	if slices.ContainsFunc(items, func(other any) bool {
+	for _, other := range items {
 		fields, _ := other.(map[string]any)
-		return strings.EqualFold(strings.TrimSpace(fmt.Sprint(fields["service"])), service)
-	}) {
+		if !strings.EqualFold(strings.TrimSpace(fmt.Sprint(fields["service"])), service) {
+			continue
+		}
+		provider, _ := fields["oauth"].(map[string]any)
+		if named, err := hosted.ParseURL(fmt.Sprint(provider["server"])); err == nil && hosted.Endpoint(named) != hosted.Endpoint(server) {
+			return nil, fmt.Errorf("%s names %s as the server of %s: correct or remove that entry", e.path, hosted.Endpoint(named), service)
+		}
 		return e, nil
 	}
+	item := hosted.Entry(service, server.String(), withApp)
 	edited, ok := withCredential(string(text), before, item)
 	if !ok {
 		return nil, fmt.Errorf("%s cannot be edited as it is laid out: add %s to its credentials, and run this again", e.path, item)

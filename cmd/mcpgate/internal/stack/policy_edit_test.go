@@ -2,7 +2,9 @@ package stack
 
 import (
 	"io"
+	"net/url"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -20,7 +22,7 @@ func editPolicy(t *testing.T, text string) string {
 	if err := os.WriteFile("p.yml", []byte(text), 0o640); err != nil {
 		t.Fatal(err)
 	}
-	edit, err := planCredential(settings.From(map[string]string{"POLICY_FILE": "p.yml"}), "mcp-a", newItem)
+	edit, err := planCredential(settings.From(map[string]string{"POLICY_FILE": "p.yml"}), "mcp-a", &url.URL{Scheme: "https", Host: "a.example", Path: "/mcp"}, false)
 	if err == nil {
 		err = edit.write(io.Discard)
 	}
@@ -61,14 +63,13 @@ func TestAPolicyKeepsItsCommentsAndOrder(t *testing.T) {
 		t.Errorf("in UTF-16: %q", got)
 	}
 	expect(t, editPolicy(t, `{"rules": []}`), "cannot be edited", newItem)
+	expect(t, editPolicy(t, "credentials: [{service: mcp-a, oauth: {server: 'https://old.example'}}]"), "names https://old.example")
 	expect(t, editPolicy(t, "rules: ["), "must be mended first")
 }
 
 // unmark drops what stands between two marks, and then all marks.
 func unmark(text, from, to string) string {
-	for strings.Contains(text, from) {
-		text = text[:strings.Index(text, from)] + text[strings.Index(text, to)+len(to):]
-	}
+	text = regexp.MustCompile("(?s)"+from+".*?"+to).ReplaceAllString(text, "")
 	return strings.NewReplacer("«", "", "»", "", "‹", "", "›", "").Replace(text)
 }
 
@@ -77,7 +78,7 @@ func TestAPolicyThatIsNotInForceIsNotPutInForce(t *testing.T) {
 	if err := replaceKeepingMode(defaultPolicy, []byte("rules: []\n")); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := planCredential(settings.From(nil), "mcp-a", newItem); err == nil || !strings.Contains(err.Error(), "not in force") {
+	if _, err := planCredential(settings.From(nil), "mcp-a", &url.URL{Scheme: "https", Host: "a.example", Path: "/mcp"}, false); err == nil || !strings.Contains(err.Error(), "not in force") {
 		t.Fatal(err)
 	}
 }
