@@ -6,13 +6,13 @@ import (
 	"html"
 	"net/http"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"mcpgate/internal/jsonrpc"
+	"mcpgate/internal/serversfile"
 	"mcpgate/mcp-bridge/internal/openapi"
 )
 
@@ -23,9 +23,6 @@ const (
 	// minKeyAsUser is the length from which Basic's user is taken for a key, as Stripe's is.
 	minKeyAsUser = 16
 )
-
-// secretName matches the names of the entry's headers, and of the query in its url, whose values are credentials.
-var secretName = regexp.MustCompile(`(?i)auth|key|token|secret|pass|cookie|session|sig|credential|^code$`)
 
 // secrets are the texts that must not come back from the API, longest first. APIs repeat credentials in error messages
 // and in links to a next page.
@@ -41,7 +38,7 @@ func secretsOf(api *openapi.API, fixed http.Header, offered offer, placed []plac
 	for _, named := range []map[string][]string{fixed, api.Base.Query()} {
 		for name, values := range named {
 			isSchemes := func(scheme openapi.Scheme) bool { return strings.EqualFold(scheme.Name, name) }
-			if secretName.MatchString(name) || slices.ContainsFunc(api.Schemes, isSchemes) {
+			if serversfile.IsCredentialName(name) || slices.ContainsFunc(api.Schemes, isSchemes) {
 				s.add(values[0])
 			}
 		}
