@@ -22,15 +22,15 @@ const defaultRounds, maxRounds = 10, 100
 
 // entry is a rule or a limit as it is written. docs/deployment/policy.md explains the keys.
 type entry struct {
-	Who     textfile.List     `yaml:"who"`
-	Service textfile.List     `yaml:"service"`
-	Via     textfile.List     `yaml:"via"`
-	Tools   textfile.List     `yaml:"tools"`
-	Args    map[string]string `yaml:"args"`
-	Effect  string            `yaml:"effect"`
-	Rate    textfile.List     `yaml:"rate"`
-	Rounds  *int              `yaml:"rounds"`
-	Answer  string            `yaml:"answer"`
+	Who     textfile.List        `yaml:"who"`
+	Service textfile.List        `yaml:"service"`
+	Via     textfile.List        `yaml:"via"`
+	Tools   textfile.List        `yaml:"tools"`
+	Args    map[string]condition `yaml:"args"`
+	Effect  string               `yaml:"effect"`
+	Rate    textfile.List        `yaml:"rate"`
+	Rounds  *int                 `yaml:"rounds"`
+	Answer  string               `yaml:"answer"`
 }
 
 func (e entry) scope(keys map[string]any) (s scope, err error) {
@@ -110,9 +110,9 @@ func (e entry) rule(keys map[string]any) (rule, error) {
 	case e.Args != nil && e.Tools == nil:
 		return r, errors.New("args needs tools, to say whose arguments they are")
 	}
-	for name, pattern := range e.Args {
-		if pattern == "" || strings.Count(pattern, "*") > 8 || !doublestar.ValidatePattern(pattern) {
-			return r, fmt.Errorf("args: the pattern for %s is empty, has an open [ or {, or has more than 8 stars", name)
+	for name, c := range e.Args {
+		if err := c.check(); err != nil {
+			return r, fmt.Errorf("args: the pattern for %s %w", name, err)
 		}
 	}
 	return r, nil

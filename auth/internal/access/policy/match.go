@@ -45,18 +45,12 @@ func matchName(patterns []string, name string) match {
 	return no
 }
 
-func matchArguments(patterns map[string]string, arguments map[string]json.RawMessage, effect Effect) match {
-	all := yes
-	for name, pattern := range patterns {
-		var value *string
-		raw := arguments[name]
-		if len(raw) > 6*maxArgument || json.Unmarshal(raw, &value) != nil || value == nil || len(*value) > maxArgument {
-			all = min(all, maybe)
-			continue
-		}
-		all = min(all, matchValue(pattern, *value, effect))
+func matchArguments(conditions map[string]condition, arguments map[string]json.RawMessage, effect Effect) match {
+	least := yes
+	for name, c := range conditions {
+		least = min(least, c.match(arguments[name], effect))
 	}
-	return all
+	return least
 }
 
 // matchValue matches an argument. It gives maybe if a backend could decode or clean the value into
@@ -79,6 +73,11 @@ func matchValue(pattern, value string, effect Effect) match {
 	}
 	pattern, loose = loosenPattern(pattern), tidy(loose)
 	if doublestar.MatchUnvalidated(pattern, loose) || (effect == Deny && service.MatchFlat(strings.ReplaceAll(pattern, "**/", "*"), loose)) {
+		return maybe
+	}
+	// A pattern that spells out a number or a boolean is about its value, which "042" and "yes" also have.
+	isNamed := func(reading string) bool { return doublestar.MatchUnvalidated(pattern, reading) }
+	if !strings.ContainsAny(pattern, "*?[") && slices.ContainsFunc(readings(loose), isNamed) {
 		return maybe
 	}
 	return no

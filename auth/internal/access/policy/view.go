@@ -89,32 +89,43 @@ func (p *Policy) Outlooks(c Caller, name string) func(tool string) Outlook {
 
 // canMatch reports whether any arguments match the rule for certain.
 func (r rule) canMatch() bool {
-	for _, pattern := range r.args {
-		values, known := samples(pattern)
-		if known && !slices.ContainsFunc(values, func(value string) bool { return matchValue(pattern, value, r.effect) == yes }) {
+	for _, c := range r.args {
+		values, known := samples(c.pattern)
+		isCertain := func(value string) bool { return matchValue(c.pattern, value, r.effect) == yes }
+		if c.values == nil && known && !slices.ContainsFunc(values, isCertain) {
 			return false
 		}
 	}
 	return true
 }
 
-// stopsAll reports whether the rule applies, or may, to all the arguments that match these patterns.
-func (r rule) stopsAll(args map[string]string) bool {
-	for name, pattern := range r.args {
+// stopsAll reports whether the rule applies, or may, to all the arguments that meet these conditions.
+func (r rule) stopsAll(args map[string]condition) bool {
+	for name, c := range r.args {
 		other, named := args[name]
+		if !named && c.values != nil {
+			return false
+		}
 		if !named {
-			other = "**"
+			other.pattern = "**"
 		}
-		if other == pattern {
-			continue
-		}
-		values, known := samples(other)
-		escapes := func(value string) bool { return matchValue(pattern, value, r.effect) == no }
-		if !known || strings.ContainsAny(pattern, "?[") || slices.ContainsFunc(values, escapes) {
+		if !c.stopsAll(other, r.effect) {
 			return false
 		}
 	}
 	return true
+}
+
+func (c condition) stopsAll(other condition, effect Effect) bool {
+	switch {
+	case other.values != nil:
+		return all(other.values, func(value string) bool { return c.match([]byte(value), effect) != no })
+	case c.values != nil || c.pattern == other.pattern: // A list doubts every string.
+		return true
+	}
+	values, known := samples(other.pattern)
+	isStopped := func(value string) bool { return matchValue(c.pattern, value, effect) != no }
+	return known && !strings.ContainsAny(c.pattern, "?[") && all(values, isStopped)
 }
 
 // samples returns values that stand for all that a pattern matches: each star is replaced by nothing, and by text

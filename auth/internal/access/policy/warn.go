@@ -40,8 +40,11 @@ func (p *Policy) warnings(services, providers []string) (warnings []string) {
 			warn(r.line, `"all" is one GitHub login: write everyone`)
 		}
 		for _, name := range slices.Sorted(maps.Keys(r.args)) {
-			if strings.HasSuffix(r.args[name], "/") {
+			switch pattern := r.args[name].pattern; {
+			case strings.HasSuffix(pattern, "/"):
 				warn(r.line, "the pattern for %q matches nothing below its last slash: add ** for that", name)
+			case isWhole(pattern) || isBoolean(pattern):
+				warn(r.line, "the pattern for %q matches only a string: if the tool takes a number or a boolean, write [%s]", name, pattern)
 			}
 		}
 	}
