@@ -58,6 +58,9 @@ func TestFetchReturnsTheMainContentAsMarkdown(t *testing.T) {
 	text := fetch.Call("fetch", page)
 	Contains(t, text, "# Keeping bees", "## Hives", "**steady**", "[the tools]("+site+"/tools)", "("+site+"/docs/hive.png)", "| May | Inspect |")
 	Lacks(t, text, "tracker", "Site menu", "Small print", "<p>")
+	Contains(t, text, "[Left out: 18 characters", "Set full")
+	page["full"] = true
+	Contains(t, fetch.Call("fetch", page), "[Site menu]", "## Hives", "Small print")
 	page["raw"] = true
 	Contains(t, fetch.Call("fetch", page), "<script>tracker()")
 	Contains(t, fetch.Call("fetch", file(t, "<html><body>Short</body></html>")), "Short")
@@ -83,7 +86,9 @@ func TestFetchUnderstandsEachKindOfResponse(t *testing.T) {
 	} {
 		Contains(t, fetch.Call("fetch", c.file), c.want)
 	}
-	Contains(t, fetch.Fail("fetch", file(t, "%PDF-1.7\n\x00")), "binary file (application/pdf")
+	Contains(t, fetch.Fail("fetch", file(t, "PK\x03\x04\x14\x00 a stored file", "Content-Type", "text/plain")), "binary file (application/zip")
+	Contains(t, fetch.Call("fetch", file(t, "<html><p>Sign <b>in</b>", "Content-Type", "application/pdf")), "Sign **in**")
+	Contains(t, fetch.Call("fetch", file(t, "é, è and à, but \xc3")), "é, è and à, but \ufffd\n\n[Some bytes")
 	Contains(t, fetch.Fail("fetch", file(t, gzipped(strings.Repeat("0", 11<<20)), "Content-Encoding", "gzip")), "limit of 10 MiB")
 	Contains(t, fetch.Fail("fetch", Object{"url": Serve(t, http.NotFoundHandler())}), "404 Not Found")
 	Contains(t, fetch.Fail("fetch", Object{"url": "file:///etc/passwd"}), "http://")
@@ -93,11 +98,50 @@ func TestFetchUnderstandsEachKindOfResponse(t *testing.T) {
 		_, _ = rand.NewChaCha8([32]byte{}).Read(noise.Pix)
 		var encoded bytes.Buffer
 		Must(t, png.Encode(&encoded, noise))
-		result, err := fetch.CallTool(t.Context(), &mcp.CallToolParams{Name: "fetch", Arguments: file(t, encoded.String())})
+		result, err := fetch.CallTool(t.Context(), &mcp.CallToolParams{Name: "fetch", Arguments: file(t, encoded.String(), "Content-Type", "text/html")})
 		Must(t, err)
 		Equal(t, "the image's type", result.Content[0].(*mcp.ImageContent).MIMEType, wantType)
 		Equal(t, "it fits", len(ToJSON(result.Content)) < 100_200, true)
 	}
+}
+
+func TestFetchKeepsWhatAReaderWouldSee(t *testing.T) {
+	t.Parallel()
+	fetch := startFetch(t, nil)
+	for page, want := range map[string]string{
+		`<table><tr><th>Port<th>Height<br>(m)<th>Days<tr><td>7<td>12<td>34</table>`:      "| Port | Height (m) | Days |\n|---|---|---|\n| 7 | 12 | 34 |",
+		`<p>Loading...</p><div hidden id="S:0"><article><p>The article.</article></div>`: "The article.",
+	} {
+		Contains(t, fetch.Call("fetch", file(t, page, "Content-Type", "text/html")), want)
+	}
+}
+
+// twoPages is a PDF, with padding bytes that nothing refers to.
+func twoPages(padding int) string {
+	const page = "%d 0 obj<</Type/Page/Parent 2 0 R/MediaBox[0 0 600 800]/Contents %d 0 R/Resources<</Font<</F 7 0 R>>>>>>endobj\n" +
+		"%[2]d 0 obj<</Length 35>>stream\nBT /F 9 Tf 9 9 Td (Leaf %[3]s) Tj ET \nendstream endobj\n"
+	return "%PDF-1.7\n1 0 obj<</Type/Catalog/Pages 2 0 R>>endobj\n2 0 obj<</Type/Pages/Kids[3 0 R 5 0 R]/Count 2>>endobj\n" +
+		fmt.Sprintf(page, 3, 4, "one") + fmt.Sprintf(page, 5, 6, "two") + "7 0 obj<</Type/Font/Subtype/Type1/BaseFont/Helvetica>>endobj\n" +
+		fmt.Sprintf("8 0 obj<</Length %d>>stream\n%s\nendstream endobj\n", padding, strings.Repeat("\x00", padding)) + "trailer<</Root 1 0 R>>\n%%EOF"
+}
+
+// A standalone gateway has mcp-fetch in its own process, so the worker is a copy of mcpgate.
+func TestFetchReadsAPDF(t *testing.T) {
+	t.Parallel()
+	settings := Settings{"FETCH_ALLOW_CIDRS": HostIP, "FETCH_TIMEOUT": "300"} // The race detector slows the worker many times.
+	g := StartStandalone(t, settings)
+	fetch := g.Connect(t, Fetch, g.Token(t, "bob", Fetch))
+	args := file(t, twoPages(11<<20), "Content-Type", "text/plain")
+	Contains(t, fetch.Call("fetch", args), "[Page 1 of 2]\nLeaf one\n\n[Page 2 of 2]\nLeaf two")
+	args["max_length"] = 5
+	Contains(t, fetch.Call("fetch", args), "more pages follow. For more, call fetch with a start_index of 5.")
+	args["page"], args["max_length"] = 2, 0
+	second := fetch.Call("fetch", args)
+	Contains(t, second, "Leaf two")
+	Lacks(t, second, "Leaf one")
+	Contains(t, fetch.Fail("fetch", file(t, twoPages(32<<20))), "32 MiB for a PDF")
+	args["url"] = file(t, "text")["url"]
+	Contains(t, fetch.Fail("fetch", args), "page is for PDFs")
 }
 
 func TestFetchPagesByCharacter(t *testing.T) {

@@ -1,6 +1,7 @@
 package fetch
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -17,13 +18,18 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"mcpgate/internal/netguard"
+	"mcpgate/mcp-fetch/internal/pdf"
+	"mcpgate/mcp-fetch/internal/sniff"
 )
 
 const (
 	maxURLLength = 8192
 	maxRedirects = 10
 	maxBody      = 10 << 20 // After decompression.
+	maxPDF       = 32 << 20
 )
+
+var errTooLarge = fmt.Errorf("the response is larger than the limit of %d MiB, or %d MiB for a PDF", maxBody>>20, maxPDF>>20)
 
 // numericHost matches the hosts that browsers read as an IPv4 address, such as 2130706433 and 0x7f.1.
 var numericHost = regexp.MustCompile(`(?i)(^|\.)(\d+|0x[0-9a-f]*)\.?$`)
@@ -34,6 +40,14 @@ type fetcher struct {
 	timeout   time.Duration                // FETCH_TIMEOUT, for the whole of one call.
 	robots    *otter.Cache[string, string] // Each site's robots.txt. Nil with FETCH_IGNORE_ROBOTS.
 	slots     *semaphore.Weighted          // Limits concurrent calls.
+	pdfs      *pdf.Reader
+}
+
+// document is a response.
+type document struct {
+	url         *url.URL
+	contentType string
+	body        []byte
 }
 
 func (f *fetcher) fetch(ctx context.Context, address string) (document, error) {
@@ -52,18 +66,33 @@ func (f *fetcher) fetch(ctx context.Context, address string) (document, error) {
 	if encoding := resp.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
 		return document{}, fmt.Errorf("the response has the encoding %.20q, though only gzip was offered", encoding)
 	}
-	tooLarge := fmt.Errorf("the response is larger than the limit of %d MiB", maxBody>>20)
-	if resp.ContentLength > maxBody {
-		return document{}, tooLarge
+	body, err := readBody(resp)
+	if err != nil && !errors.Is(err, errTooLarge) {
+		err = f.explain(ctx, err)
 	}
-	body, err := io.ReadAll(io.LimitReader(resp.Body, maxBody+1))
+	return document{resp.Request.URL, resp.Header.Get("Content-Type"), body}, err
+}
+
+func readBody(resp *http.Response) ([]byte, error) {
+	if resp.ContentLength > maxPDF {
+		return nil, errTooLarge
+	}
+	head, err := io.ReadAll(io.LimitReader(resp.Body, sniff.Head))
 	if err != nil {
-		return document{}, f.explain(ctx, err)
+		return nil, err
 	}
-	if len(body) > maxBody {
-		return document{}, tooLarge
+	limit := int64(maxBody)
+	if sniff.IsPDF(head) {
+		limit = maxPDF
 	}
-	return newDocument(resp.Request.URL, resp.Header.Get("Content-Type"), body), nil
+	if resp.ContentLength > limit {
+		return nil, errTooLarge
+	}
+	body, err := io.ReadAll(io.LimitReader(io.MultiReader(bytes.NewReader(head), resp.Body), limit+1))
+	if int64(len(body)) > limit {
+		return nil, errTooLarge
+	}
+	return body, err
 }
 
 // get requests u and follows redirects. allow can refuse u, and each URL that a redirect leads to.

@@ -1,10 +1,10 @@
-// Package fetch is the MCP server behind mcp-fetch. Its tool takes the arguments of the reference fetch server.
+// Package fetch is the MCP server behind mcp-fetch. Its tool takes the arguments of the reference fetch server, and two more.
 package fetch
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net/http"
 	"time"
@@ -17,6 +17,7 @@ import (
 	"mcpgate/internal/netguard"
 	"mcpgate/internal/settings"
 	"mcpgate/internal/version"
+	"mcpgate/mcp-fetch/internal/pdf"
 )
 
 const (
@@ -33,6 +34,7 @@ func Configure(r *settings.Reader) backend.Opener {
 		userAgent: r.String("FETCH_USER_AGENT", "mcp-fetch/1.0 (ModelContextProtocol; on behalf of a user)"),
 		timeout:   r.Duration("FETCH_TIMEOUT", 30*time.Second, time.Second),
 		slots:     semaphore.NewWeighted(maxConcurrent),
+		pdfs:      pdf.NewReader(),
 	}
 	if !r.Bool("FETCH_IGNORE_ROBOTS", false) {
 		f.robots = newRobotsCache()
@@ -44,8 +46,8 @@ func Configure(r *settings.Reader) backend.Opener {
 		server := mcp.NewServer(&mcp.Implementation{Name: "mcp-fetch", Version: version.String()}, nil)
 		mcp.AddTool(server, &mcp.Tool{
 			Name: "fetch",
-			Description: "Fetch a public URL. A web page's main content is returned as Markdown, JSON and text as they are, " +
-				"and an image as an image. Long content comes in parts: use start_index to go on.",
+			Description: "Fetch a public URL. A web page's main content is returned as Markdown, a PDF as text by page, " +
+				"JSON and text as they are, and an image as an image. Long content comes in parts: use start_index to go on.",
 			Annotations: &mcp.ToolAnnotations{ReadOnlyHint: true, DestructiveHint: new(false), OpenWorldHint: new(true)},
 		}, f.call)
 		return backend.Stateless(server, maxRequest), nil
@@ -57,15 +59,15 @@ type arguments struct {
 	MaxLength  int    `json:"max_length,omitempty" jsonschema:"The most characters to return. The default is 5000, and the limit 100000."`
 	StartIndex int    `json:"start_index,omitempty" jsonschema:"The character to start at, as given in a result that was cut."`
 	Raw        bool   `json:"raw,omitempty" jsonschema:"Return a page's HTML instead of Markdown."`
+	Full       bool   `json:"full,omitempty" jsonschema:"Return all of a page as Markdown, with its menus, comments and hidden parts."`
+	Page       int    `json:"page,omitempty" jsonschema:"The page of a PDF to start at. start_index then counts from there."`
 }
 
 func (f *fetcher) call(ctx context.Context, _ *mcp.CallToolRequest, args arguments) (*mcp.CallToolResult, any, error) {
-	if args.MaxLength < 0 || args.StartIndex < 0 {
-		return nil, nil, errors.New("max_length and start_index cannot be negative")
+	if args.MaxLength < 0 || args.StartIndex < 0 || args.Page < 0 {
+		return nil, nil, errors.New("page, max_length and start_index cannot be negative")
 	}
-	if args.MaxLength == 0 {
-		args.MaxLength = defaultLength
-	}
+	args.MaxLength = min(cmp.Or(args.MaxLength, defaultLength), backend.MaxResult)
 	ctx, cancel := context.WithTimeout(ctx, f.timeout)
 	defer cancel()
 	if err := f.slots.Acquire(ctx, 1); err != nil {
@@ -76,38 +78,6 @@ func (f *fetcher) call(ctx context.Context, _ *mcp.CallToolRequest, args argumen
 	if err != nil {
 		return nil, nil, err
 	}
-	if doc.isImage() {
-		image, err := fitImage(doc.body)
-		return &mcp.CallToolResult{Content: []mcp.Content{image}}, nil, err
-	}
-	text, err := doc.text(ctx, args.Raw)
-	if err != nil {
-		return nil, nil, err
-	}
-	part := page(text, args.StartIndex, min(args.MaxLength, backend.MaxResult))
-	return backend.Text(fmt.Sprintf("Contents of %s:\n%s", doc.url.Redacted(), part)), nil, nil
-}
-
-// page returns length characters of text from start, and says how to get any that follow.
-func page(text string, start, length int) string {
-	from, to, total := len(text), len(text), 0
-	for position := range text {
-		switch total - start {
-		case 0:
-			from = position
-		case length:
-			to = position
-		}
-		total++
-	}
-	switch {
-	case total == 0:
-		return "[The response is empty.]"
-	case start >= total:
-		return fmt.Sprintf("[No more content: it has %d characters.]", total)
-	case to < len(text):
-		return fmt.Sprintf("%s\n\n[Content truncated: it has %d characters. For more, call fetch with a start_index of %d.]",
-			text[from:to], total, start+length)
-	}
-	return text[from:]
+	result, err := f.result(ctx, doc, args)
+	return result, nil, err
 }

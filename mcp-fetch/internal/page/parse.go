@@ -1,4 +1,4 @@
-package fetch
+package page
 
 import (
 	"context"
@@ -21,7 +21,8 @@ var errSwollen = errors.New("parsing takes too much memory")
 // ends, so the size of the heap is watched instead.
 func parse(ctx context.Context, page string) (*html.Node, error) {
 	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
-	return html.Parse(&metered{ctx: ctx, rest: page, heap: heap, lowest: math.MaxUint64})
+	// No script runs here, so what is in noscript is markup.
+	return html.ParseWithOptions(&metered{ctx: ctx, rest: page, heap: heap, lowest: math.MaxUint64}, html.ParseOptionEnableScripting(false))
 }
 
 // metered gives the parser a tag at a time, until the heap has grown too much or ctx ends.
