@@ -2,7 +2,7 @@ services:
   mcp-fetch:
     extends: {file: ../compose.base.yml, service: confined}
     build: {context: .., dockerfile: mcp-fetch/Dockerfile, args: [GO_IMAGE]}
-    # Each of 16 large pages or images at once can take some hundreds of megabytes.
+    # Each of 16 large pages or images at once can take some hundreds of megabytes, and each of two PDFs 600.
     mem_limit: 2g
     environment:
       MCP_PROTOCOL_VERSION: ${MCP_PROTOCOL_VERSION:?run just init, or set it in .env}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"unicode/utf8"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
@@ -19,8 +20,7 @@ func (f *fetcher) result(ctx context.Context, doc document, args arguments) (*mc
 	if args.Page > 1 && content.Kind != sniff.PDF {
 		return nil, errors.New("page is for PDFs, and the response is not one: use start_index to go on")
 	}
-	text, more := content.Text, false
-	var err error
+	text := content.Text
 	switch content.Kind {
 	case sniff.Binary:
 		return nil, fmt.Errorf("the response is a binary file (%.100s, %d bytes), which cannot be shown as text: "+
@@ -29,23 +29,43 @@ func (f *fetcher) result(ctx context.Context, doc document, args arguments) (*mc
 		image, err := fitImage(doc.body)
 		return &mcp.CallToolResult{Content: []mcp.Content{image}}, err
 	case sniff.PDF:
-		text, more, err = f.pdfs.Text(ctx, doc.body, max(args.Page, 1), min(args.StartIndex, math.MaxInt32)+args.MaxLength)
+		return f.pdfResult(ctx, doc, args)
 	case sniff.HTML, sniff.XHTML:
-		if !args.Raw {
-			text, err = page.Convert(ctx, text, page.Options{URL: doc.url, XML: content.Kind == sniff.XHTML, Full: args.Full})
+		if args.Raw {
+			break
 		}
-	}
-	if err != nil {
-		return nil, err
+		var err error
+		if text, err = page.Convert(ctx, text, page.Options{URL: doc.url, XML: content.Kind == sniff.XHTML, Full: args.Full}); err != nil {
+			return nil, err
+		}
 	}
 	if content.Doubt != "" {
 		text += "\n\n[" + content.Doubt + "]"
 	}
-	return backend.Text(fmt.Sprintf("Contents of %s:\n%s", doc.url.Redacted(), part(text, more, args))), nil
+	return contents(doc, part(text, false, args)), nil
+}
+
+func (f *fetcher) pdfResult(ctx context.Context, doc document, args arguments) (*mcp.CallToolResult, error) {
+	end := min(args.StartIndex, math.MaxInt32) + args.MaxLength
+	read, err := f.pdfs.Read(ctx, doc.body, max(args.Page, 1), end)
+	length := utf8.RuneCountInString(read.Pages)
+	switch {
+	case err != nil:
+		return nil, err
+	case read.Stopped == nil || end < length:
+		return contents(doc, part(read.Pages, read.More, args)), nil
+	case args.StartIndex >= length:
+		return nil, read.Stopped
+	}
+	return contents(doc, fmt.Sprintf("%s\n\n[The rest is left out: %v.]", part(read.Pages, true, args), read.Stopped)), nil
+}
+
+func contents(doc document, text string) *mcp.CallToolResult {
+	return backend.Text(fmt.Sprintf("Contents of %s:\n%s", doc.url.Redacted(), text))
 }
 
 // part returns the characters of text that args ask for, and says how to get any that follow. With more, text is only the
-// start of the content, and goes past what args ask for.
+// start of the content.
 func part(text string, more bool, args arguments) string {
 	from, to, total := len(text), len(text), 0
 	for position := range text {

@@ -83,7 +83,8 @@ func language(n *html.Node) string {
 		if holder == nil {
 			continue
 		}
-		if match := languageClass.FindStringSubmatch(dom.Attr(holder, "class")); match != nil {
+		classes := dom.Attr(holder, "class") // Cut short, since a parent's are searched again for each child.
+		if match := languageClass.FindStringSubmatch(classes[:min(len(classes), 200)]); match != nil {
 			return match[1]
 		}
 	}

@@ -90,6 +90,7 @@ func TestPhrases(t *testing.T) {
 		"a<b> b </b><i></i><b>c</b><b>d<br>e</b>":                           "a **b cd**  \n**e**",
 		"<del>5</del><ins>4</ins> <q>x</q>":                                 "~~5~~4 “x”",
 		"<a href='a b('><img src=i alt='[x]'><h2>T</h2><p>more</p></a>":     `[![\[x\]](i)](a%20b%28)` + "\n\n## [T](a%20b%28)\n\nmore",
+		"<a href=u><img src=i><br><img src=j><br><img src=k></a>":           "[![](i)](u)  \n[![](j)](u)  \n![](k)",
 		"Hi!<a href=x>y</a>":                                                `Hi\![y](x)`,
 		"<h1>a<br>b</h1><h2><ul><li>c</ul></h2>":                            "# a b\n\n- c",
 		"snake_case a[0] C:\\dir 1 < 2 AT&amp;T -5":                         `snake_case a[0] C:\dir 1 < 2 AT&T -5`,

@@ -28,7 +28,9 @@ type container struct {
 type mark struct {
 	open, close string
 	link        bool
-	spent       bool // The link has been written with some text. One that spans blocks is not repeated in each.
+	// A link that spans blocks is not repeated in each, but only until it has been written with text, or twice.
+	times int
+	spent bool
 }
 
 // continues reports whether m goes on from an open mark. Emphasis joins its neighbour, since **a****b** would not be read as any.
@@ -96,6 +98,8 @@ func (w *writer) begin() {
 		}
 		w.out = append(w.out, m.open...)
 		w.open = append(w.open, m)
+		m.times++
+		m.spent = m.link && m.times > 1
 	}
 }
 

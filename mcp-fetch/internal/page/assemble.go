@@ -1,6 +1,7 @@
 package page
 
 import (
+	"context"
 	"regexp"
 	"strings"
 
@@ -29,7 +30,8 @@ func fromXML(source string) string {
 }
 
 // assemble puts content where a browser would: what a server streamed after the page's shell, and shadow trees.
-func assemble(root *html.Node) {
+// It gives up when ctx ends, since a page can have the same nodes moved many times.
+func assemble(ctx context.Context, root *html.Node) {
 	byID := map[string]*html.Node{}
 	targets := map[string]string{} // From the id of content to that of its placeholder.
 	var streamed, shadows []*html.Node
@@ -56,6 +58,7 @@ func assemble(root *html.Node) {
 	for _, n := range streamed {
 		id := dom.Attr(n, "id")
 		switch segment := reactSegment.FindStringSubmatch(id); {
+		case ctx.Err() != nil:
 		case dom.Is(n, "template"): // Solid's convention.
 			moveInto(byID["pl-"+id], n)
 		case targets[id] != "":
@@ -67,7 +70,9 @@ func assemble(root *html.Node) {
 		}
 	}
 	for _, shadow := range shadows {
-		attachShadow(shadow)
+		if ctx.Err() == nil {
+			attachShadow(shadow)
+		}
 	}
 }
 
@@ -82,11 +87,15 @@ func wrapperOf(n *html.Node) *html.Node {
 	return n
 }
 
+// late is the attribute of content that a script would have put in place of a loading message.
+const late = "late"
+
 // unstream shows streamed content at its placeholder or, failing that, where it is.
 func unstream(content, placeholder *html.Node) {
 	wrapper := wrapperOf(content)
 	if !moveInto(placeholder, content) && wrapper != nil {
 		dom.Unset(wrapper, "hidden")
+		dom.Set(wrapper, late, "")
 	}
 }
 
@@ -112,7 +121,7 @@ func moveInto(placeholder, content *html.Node) bool {
 // where they nest, and <!--pl-ID--> at the end in Solid.
 func fallbackAfter(placeholder *html.Node) (fallback []*html.Node) {
 	id, before := dom.Attr(placeholder, "id"), placeholder.PrevSibling
-	for before != nil && before.Type == html.TextNode && strings.TrimSpace(before.Data) == "" {
+	if before != nil && before.Type == html.TextNode && strings.TrimSpace(before.Data) == "" {
 		before = before.PrevSibling
 	}
 	end := "/$"

@@ -10,6 +10,9 @@ import (
 	"mcpgate/mcp-fetch/internal/dom"
 )
 
+// shortArticle is a number of characters below which a page may exist for its links, as an index does.
+const shortArticle = 1000
+
 // chromeName matches the words in a class or an id that name what sites put around and between their content.
 var chromeName = regexp.MustCompile(`(?i)(^|[^a-z])(ads?|advert\w*|banner|breadcrumbs?|comments?|consent|cookies?|disqus|dropdown|` +
 	`editsection|footer|hidden|hide|masthead|menu|modal|nav|navbar|navbox|navigation|newsletter|outbrain|pager|pagination|popular|` +
@@ -129,8 +132,8 @@ func (p *pruner) keeps(n *html.Node, inRegion bool, kinds map[string]bool) bool 
 	}
 	// Before or after the article, what is set aside or is mostly links leads to other pages. It stays if it is written among
 	// the article's own paragraphs or sections, or is a list or a line in a block that stays.
-	isAside := s.mostlyLinks() || (dom.Is(n, "aside", "form") && s.data == 0)
-	inFlow := kinds[kindOf(n)] || (kinds[paragraph] && !dom.Is(n, "div"))
+	isAside := (s.mostlyLinks() && p.article > shortArticle) || (dom.Is(n, "aside", "form") && s.data == 0)
+	inFlow := kinds[kindOf(n)] || (kinds[paragraph] && (p.passed == 0 || !dom.Is(n, "div")))
 	isDetail := p.sizes[n.Parent].article == 0 && !dom.Is(n, "div", "section", "article", "aside", "form")
 	return !isAside || inFlow || isDetail || dom.Is(n, "h1")
 }
@@ -153,9 +156,9 @@ func isLandmark(n *html.Node) bool {
 	return isFooter || dom.Is(n, "nav", "dialog") || slices.Contains(roles, dom.Attr(n, "role"))
 }
 
-// isChrome reports whether an element's tag, role or name says that it is not content. The id of a section or a heading
-// says nothing, since it is made from the heading's words.
+// isChrome reports whether an element's tag, role or name says that it is not content. The id of a section, a heading or
+// a term says nothing, since it is made from their words.
 func isChrome(n *html.Node) bool {
-	return isLandmark(n) || chromeName.MatchString(dom.Attr(n, "class")) ||
-		(!dom.Is(n, "section") && !dom.IsHeading(n) && !dom.HasClass(n, "section") && chromeName.MatchString(dom.Attr(n, "id")))
+	hasOwnID := dom.Is(n, "div", "aside", "header", "form", "ul", "ol", "table") && !dom.HasClass(n, "section")
+	return isLandmark(n) || chromeName.MatchString(dom.Attr(n, "class")) || (hasOwnID && chromeName.MatchString(dom.Attr(n, "id")))
 }

@@ -11,8 +11,8 @@ import (
 
 var (
 	hidingStyle = regexp.MustCompile(`(?i)(^|;)\s*(display\s*:\s*none|visibility\s*:\s*(hidden|collapse))`)
-	showing     = regexp.MustCompile(`(?i)(^|;)\s*visibility\s*:\s*visible`)
-	loading     = regexp.MustCompile(`(?i)^\W*(loading|please wait|chargement|cargando|wird geladen|загрузка|正在加载|読み込み中)`)
+	loading     = regexp.MustCompile(`(?i)^\s*(loading|please wait|chargement|cargando|wird geladen|загрузка|正在加载|読み込み中)` +
+		`(\s*|.{0,20}(…|\.\.\.)\s*)$`)
 )
 
 // maxPhrase is the most characters that a hidden phrase has.
@@ -27,7 +27,7 @@ func hide(body *html.Node, keep bool) (removed int) {
 	}
 	sizes := measure(body)
 	shown := shownProse(body, sizes)
-	isLoading := shown < shortText && hasLoadingText(body)
+	isLoading := shown < shortText && dom.Find(body, isLoadingText) != nil
 	for i := 0; i < len(hidden); i++ {
 		n, size := hidden[i], sizes[hidden[i]]
 		isPassage := size.text > maxPhrase || (size.text > 0 && isBlockLike(n))
@@ -39,10 +39,12 @@ func hide(body *html.Node, keep bool) (removed int) {
 			reveal(n)
 			hidden = append(hidden, findHidden(n)...)
 			dom.Surround(n, " ", " ")
-			if !isContent {
+			if isContent {
+				dom.Set(n, late, "")
+			} else {
 				n.InsertBefore(dom.NewText("[Hidden:] "), n.FirstChild)
 			}
-		case dom.Is(n, "noscript") && size.text == 0 && dom.First(n.Parent, "img") == dom.First(n, "img"): // A lazy image's only copy.
+		case dom.Is(n, "noscript") && size.text == 0 && !followsImage(n): // A lazy image's only copy.
 			reveal(n)
 		default:
 			if isPassage {
@@ -83,9 +85,26 @@ func isHidden(n *html.Node) bool {
 	}
 	if match := hidingStyle.FindStringSubmatch(dom.Attr(n, "style")); match != nil {
 		// Unlike display, visibility can be turned on again further in.
-		return match[3] == "" || dom.Find(n, func(d *html.Node) bool { return showing.MatchString(dom.Attr(d, "style")) }) == nil
+		return match[3] == "" || dom.Find(n, isMadeVisible) == nil
 	}
 	return dom.Has(n, "hidden") || dom.Is(n, "template", "noscript") || (dom.Is(n, "dialog") && !dom.Has(n, "open"))
+}
+
+func isMadeVisible(n *html.Node) bool {
+	style := dom.Attr(n, "style")
+	return strings.Contains(style, "visibility:visible") || strings.Contains(style, "visibility: visible")
+}
+
+// followsImage reports whether the element before n is an image that has an address, or holds one.
+func followsImage(n *html.Node) bool {
+	before := n.PrevSibling
+	if before != nil && before.Type == html.TextNode {
+		before = before.PrevSibling
+	}
+	if before != nil && !dom.Is(before, "img") {
+		before = before.LastChild
+	}
+	return dom.Is(before, "img") && dom.Attr(before, "src") != ""
 }
 
 func isBlockLike(n *html.Node) bool {
@@ -113,8 +132,18 @@ func shownProse(parent *html.Node, sizes map[*html.Node]size) (count int) {
 	return count
 }
 
-func hasLoadingText(body *html.Node) bool {
-	return dom.Find(body, func(n *html.Node) bool {
-		return n.Type == html.TextNode && len(n.Data) < shortText && loading.MatchString(n.Data)
-	}) != nil
+// dropLoadingText removes each "Loading…" from a page whose content has arrived.
+func dropLoadingText(body *html.Node) {
+	if dom.Find(body, func(n *html.Node) bool { return dom.Has(n, late) }) == nil {
+		return
+	}
+	for n := range body.Descendants() {
+		if isLoadingText(n) && !dom.Is(n.Parent, "pre", "code") && n.PrevSibling == nil && n.NextSibling == nil {
+			n.Data = ""
+		}
+	}
+}
+
+func isLoadingText(n *html.Node) bool {
+	return n.Type == html.TextNode && len(n.Data) < shortText && loading.MatchString(n.Data)
 }

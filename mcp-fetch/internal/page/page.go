@@ -39,8 +39,8 @@ func Convert(ctx context.Context, source string, o Options) (string, error) {
 		return "", errTooLarge
 	}
 	sheet, scripted := readStyles(root), dom.First(root, "script") != nil
-	assemble(root)
-	if !resolveLinks(root, o.URL) || tooDeep(root, 0) || !convertible(root) {
+	assemble(ctx, root)
+	if ctx.Err() != nil || tooDeep(root, 0) || !resolveLinks(root, o.URL) || !convertible(root) {
 		return "", errTooLarge
 	}
 	body := dom.First(root, "body", "frameset")
@@ -50,7 +50,8 @@ func Convert(ctx context.Context, source string, o Options) (string, error) {
 	replace(body)
 	var left leftOut
 	left.hidden = hide(body, o.Full)
-	sheet.apply(body)
+	dropLoadingText(body)
+	sheet.applyTo(body, 0)
 	title := findArticle(root)
 	if !o.Full {
 		left.around = keepContent(body)
@@ -108,7 +109,7 @@ func emptyNote(root, body *html.Node, scripted bool) string {
 	case size.text == 0 && dom.First(body, "img", "math") == nil:
 		return "[The page has no text of its own; it may need scripts to run. Set raw to get its HTML.]"
 	case size.text < shortText && scripted:
-		return "[What the page's scripts would add is left out, since fetch runs none. Set raw to get its HTML.]"
+		return "[The page has little text; it may need scripts to run, and fetch runs none. Set raw to get its HTML.]"
 	}
 	return ""
 }

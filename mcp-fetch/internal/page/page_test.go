@@ -49,7 +49,7 @@ func check(t *testing.T, o Options, examples []example) {
 func TestContentThatArrivesLateIsPutInPlace(t *testing.T) {
 	const boundary = `<p>before</p><!--$?--><template id="%s"></template><p>Loading...</p><!--/$--><p>after</p>`
 	check(t, Options{}, []example{
-		{"with no placeholder", `<p>Loading...</p><div hidden id="S:0"><p>article</div>`, "article", ""},
+		{"with no placeholder", `<p>Loading...</p><div hidden id="S:0"><p>article</div>`, "article", "Loading"},
 		{"by the script's call", fmt.Sprintf(boundary, "B:0") + `<div hidden id="S:5">article</div><script>$RC("B:0","S:5")</script>`, "before…article…after", "Loading"},
 		{"by a prefixed id", fmt.Sprintf(boundary, "appB:1a") + `<div hidden id="appS:1a">article</div>`, "before…article…after", "Loading"},
 		{"a segment", `<p>a <template id="P:1"></template> c</p><div hidden id="S:1">b</div><script>$RS("S:1","P:1")</script>`, "a b c", ""},
@@ -83,6 +83,7 @@ func TestWhatStylesKeepApartStaysApart(t *testing.T) {
 		{"a style element", `<style>@media screen { p, .row > span { display: block } }</style><div class=row><span>7</span><span>12</span></div>`, "7\n\n12", ""},
 		{"a sheet elsewhere", `<span class=day>7</span><span class=price>12</span>`, "7 12", ""},
 		{"roles", `<div role=row><span role=cell>7</span><span role=cell>12</span></div>`, "7 12", ""},
+		{"a table of roles", `<div role=table><div role=rowgroup><div role=row><b role=columnheader>A</b><b role=columnheader>B</b></div> <div role=row><p role=cell></p><p role=cell>2</div></div></div>`, "| A | B |\n|---|---|\n|  | 2 |", ""},
 		{"one word", `<span class=a>Hel</span><span class=b>lo</span> <span style="display:block;float:left">W</span>or&shy;<wbr>ld`, "Hello World", ""},
 		{"kept lines", "<p style='white-space:pre-wrap'>a\nb</p><div style='white-space: pre'>c\n  d</div>", "a  \nb…```\nc\n  d\n```", ""},
 		{"highlighted lines", "<pre><span class=line><span class=ln>1</span>2</span><span class=line>3</span>\n<span class=line>4</span></pre>", "1 2\n3\n4\n", ""},
@@ -92,6 +93,7 @@ func TestWhatStylesKeepApartStaysApart(t *testing.T) {
 func TestControlsAndEmbeddedThingsBecomeText(t *testing.T) {
 	check(t, Options{}, []example{
 		{"controls", `<select><option>1<option selected>2</select><button>3</button><input value=4><input type=password value=x><textarea>5</textarea>`, "1 / 2 (selected) 3 4…5", "x"},
+		{"around code", `<h2>T<a href="#t">¶</a></h2><pre><input type=checkbox><code>a</code><code>b</code><button>Copy</button></pre>`, "## T\n\n```\na\nb\n```", ""},
 		{"tasks", `<ul><li><input type=checkbox checked>a<li><input type=checkbox>b</ul>`, "- [x] a\n- [ ] b", ""},
 		{"ruby", `<ruby>漢<rp>(</rp><rt>kan</rt><rp>)</rp></ruby>`, "漢(kan)", ""},
 		{"icons in cells", `<table><tr><th>A<th>B<tr><td><svg aria-label=Yes></svg><td><svg><title>No</title></svg></table>`, "| Yes | No |", ""},
@@ -123,7 +125,8 @@ func TestTheMainContentIsWhole(t *testing.T) {
 		{"a table beside the text", site("<div>" + prose + "</div><div><table><tr><th>A<th class=share>B<tr><td><a href=x>1</a><td class=share>2</table></div>"), "| A | B |…| 2 |", ""},
 		{"a table of links", site("<div>" + prose + "</div><div><table><tr><th>File<th>MB<tr><td><a href=x>release-linux.tar.gz</a><td>2</table></div>"), "release-linux…| 2 |", ""},
 		{"a thread", site(post(prose) + post("Yes") + post("No")), "A colony…Yes…No", ""},
-		{"an index", site("<h1>Index</h1>" + links), "Alpha…Beta", ""},
+		{"an index", site("<div>" + prose + "</div><div>" + links + "</div>"), "Alpha…Beta", "Menu"},
+		{"teasers", site("<div>" + prose + prose + "</div><div>" + links + "</div>"), "A colony…Left out", "Alpha"},
 		{"sharing in the midst", site(prose + `<div class=share-bar><a href=x>Tweet</a></div>` + prose), "A colony", "Tweet"},
 	})
 	check(t, Options{Full: true}, []example{{"with full", site(prose), "Menu…A colony…Teaser…Small print", "Left out"}})
@@ -150,6 +153,14 @@ func TestStreamingCannotNestAPagePastTheLimit(t *testing.T) {
 	}
 	if _, err := Convert(t.Context(), page.String(), Options{URL: address}); !errors.Is(err, errTooLarge) {
 		t.Error(err)
+	}
+}
+
+func TestPagesOfTooManyNodesAreRefused(t *testing.T) {
+	for _, page := range []string{strings.Repeat("a<!>", maxTexts+1), "<p" + numbered(" a%d", maxAttributes+1) + ">"} {
+		if _, err := Convert(t.Context(), page, Options{URL: address}); !errors.Is(err, errTooLarge) {
+			t.Errorf("%.20s: %v", page, err)
+		}
 	}
 }
 

@@ -43,6 +43,7 @@ func replaceElement(n *html.Node) bool {
 		reveal(twin)
 		return false
 	}
+	applyRole(n)
 	switch n.Data {
 	case "script":
 		if !strings.HasPrefix(dom.Attr(n, "type"), "math/tex") { // MathJax shows these.
@@ -54,6 +55,10 @@ func replaceElement(n *html.Node) bool {
 		return false
 	case "xmp", "listing", "plaintext", "textarea":
 		dom.Rename(n, "pre")
+	case "pre":
+		removeControls(n)
+	case "a": // A heading's link to itself, which shows when the pointer is over it.
+		return !strings.Contains(dom.Attr(n, "href"), "#") || !slices.Contains([]string{"#", "¶", "\u200b"}, dom.Text(n))
 	case "rt":
 		dom.Surround(n, "(", ")")
 	case "button", "label", "select", "option", "output", "progress", "meter":
@@ -72,6 +77,42 @@ func replaceElement(n *html.Node) bool {
 		return !slices.Contains([]string{"0", "1"}, dom.Attr(n, "width")) || dom.Attr(n, "alt") != ""
 	}
 	return true
+}
+
+// applyRole makes a table of elements whose roles say that they are one. Parents come first.
+func applyRole(n *html.Node) {
+	switch role := dom.Attr(n, "role"); {
+	case (role == "table" || role == "grid") && hasOnlyRows(n):
+		dom.Rename(n, "table")
+	case role == "rowgroup" && dom.Is(n.Parent, "table") && !dom.Is(n, "thead", "tfoot"):
+		dom.Rename(n, "tbody")
+	case role == "row" && dom.Is(n.Parent, "table", "tbody"):
+		dom.Rename(n, "tr")
+	case (role == "cell" || role == "gridcell") && dom.Is(n.Parent, "tr"):
+		dom.Rename(n, "td")
+	case (role == "columnheader" || role == "rowheader") && dom.Is(n.Parent, "tr"):
+		dom.Rename(n, "th")
+	}
+}
+
+func hasOnlyRows(parent *html.Node) bool {
+	for n := range parent.ChildNodes() {
+		role := dom.Attr(n, "role")
+		isRows := role == "row" || (role == "rowgroup" && dom.Attr(parent, "role") != role && hasOnlyRows(n))
+		if !isRows && (n.Type == html.ElementNode || strings.TrimSpace(dom.Text(n)) != "") {
+			return false
+		}
+	}
+	return true
+}
+
+// removeControls takes the buttons out of a code block, where "Copy" would read as code.
+func removeControls(pre *html.Node) {
+	for _, n := range dom.Children(pre) {
+		if dom.Is(n, "button", "input") {
+			dom.Remove(n)
+		}
+	}
 }
 
 // become makes n another element, with only the given text.

@@ -103,9 +103,7 @@ func (s sheet) layout(n *html.Node) layout {
 	return l
 }
 
-// apply adds the elements and the white space that make the tree read as it is laid out.
-func (s sheet) apply(body *html.Node) { s.applyTo(body, 0) }
-
+// applyTo adds the elements and the white space that make a tree read as it is laid out. outer is the parent's layout.
 func (s sheet) applyTo(parent *html.Node, outer layout) {
 	for _, n := range dom.Children(parent) {
 		switch {
@@ -168,6 +166,8 @@ func separateLines(code *html.Node) {
 	for _, n := range dom.Children(code) {
 		separateLines(n)
 		switch {
+		case dom.Is(n, "code") && dom.Is(code, "pre") && dom.Is(n.NextSibling, "code"): // Lines, or versions of an example.
+			code.InsertBefore(dom.New("div"), n.NextSibling)
 		case !dom.Is(n, "span"):
 		case dom.HasClass(n, "ln", "lnt", "lineno", "linenos", "line-number", "linenumber") && !strings.ContainsAny(dom.Text(n), "\n"):
 			n.AppendChild(dom.NewText(" "))

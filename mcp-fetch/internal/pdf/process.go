@@ -43,7 +43,7 @@ func runWorker(ctx context.Context, read *reading, compile bool) error {
 	_, _ = in.Write(read.file)
 
 	lines := json.NewDecoder(io.LimitReader(out, maxOutput))
-	if lines.Decode(&ready{}) != nil && ctx.Err() == nil {
+	if lines.Decode(&ready{}) != nil {
 		return errors.New("the process that reads PDFs ended as it started: the server may be short of memory")
 	}
 	if !compile {

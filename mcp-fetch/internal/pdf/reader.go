@@ -73,9 +73,18 @@ func (r *reading) add(p page) {
 	r.missing -= p.characters()
 }
 
-// Text returns the text of a PDF from the given page, counted from 1. It stops after the page that takes it past the given
-// number of characters, and more then says that it did. If a limit stops it sooner, the text ends with a note on how to go on.
-func (r *Reader) Text(ctx context.Context, file []byte, from, characters int) (text string, more bool, err error) {
+// Text is some pages of a PDF.
+type Text struct {
+	Pages string
+	More  bool // Later pages were not read.
+	// Stopped says why there are fewer pages than were asked for, and how to go on. It is nil if there are enough.
+	Stopped error
+}
+
+// Read returns the text of a PDF from the given page, counted from 1. It stops after the page that takes it past the given
+// number of characters.
+func (r *Reader) Read(ctx context.Context, file []byte, from, characters int) (Text, error) {
+	var err error
 	read := &reading{file: file, from: from, missing: min(characters, maxCharacters)}
 	hash := sha256.Sum256(file)
 	for !read.done() {
@@ -92,18 +101,13 @@ func (r *Reader) Text(ctx context.Context, file []byte, from, characters int) (t
 	}
 	switch {
 	case err != nil && len(read.pages) == 0:
-		return "", false, err
+		return Text{}, err
 	case from > read.total:
-		return "", false, fmt.Errorf("there is no page %d: the PDF ends with page %d", from, read.total)
+		return Text{}, fmt.Errorf("there is no page %d: the PDF ends with page %d", from, read.total)
+	case err == nil && !read.ended() && (read.missing >= 0 || characters > maxCharacters):
+		err = fmt.Errorf("one call reads no further: call fetch with a page of %d", read.next())
 	}
-	text = format(read.pages, from, read.total)
-	switch {
-	case err != nil:
-		return fmt.Sprintf("%s\n\n[The rest is left out, because %v.]", text, err), false, nil
-	case !read.ended() && (read.missing >= 0 || characters > maxCharacters):
-		return fmt.Sprintf("%s\n\n[One call reads no further. For the rest, call fetch with a page of %d.]", text, read.next()), false, nil
-	}
-	return text, !read.ended(), nil
+	return Text{Pages: format(read.pages, from, read.total), More: !read.ended(), Stopped: err}, nil
 }
 
 // readRest runs workers until read is done. Its error is for the caller of the tool.
@@ -118,7 +122,7 @@ func (r *Reader) readRest(ctx context.Context, read *reading) error {
 	if errors.Is(err, errSlow) {
 		err = runWorker(ctx, read, true)
 	}
-	if !errors.Is(err, errEnded) {
+	if err == nil || (!errors.Is(err, errEnded) && ctx.Err() == nil) {
 		return err
 	}
 	cause := fmt.Sprintf("is damaged, or needs more than the limit of %d MiB of memory", maxMemory>>20)

@@ -1,6 +1,6 @@
 //go:build !race
 
-// The race detector makes a worker some twenty times as slow. The black-box suite has one PDF read under it.
+// The race detector makes a worker some ten times as slow. The black-box suite has one PDF read under it.
 
 package pdf
 
@@ -52,14 +52,15 @@ func build(trailer string, others []string, contents ...string) []byte {
 // expect reads a whole file, and looks for parts, in order, in its text or its error.
 func expect(ctx context.Context, t *testing.T, r *Reader, file []byte, from int, parts ...string) {
 	t.Helper()
-	text, more, err := r.Text(ctx, file, from, 1_000_000)
+	read, err := r.Read(ctx, file, from, 1_000_000)
+	text := fmt.Sprint(read.Pages, "\nstopped: ", read.Stopped)
 	if err != nil {
 		text = "error: " + err.Error()
 	}
 	rest, found := text, false
 	for _, part := range parts {
-		if _, rest, found = strings.Cut(rest, part); !found || more {
-			t.Fatalf("%q is missing, or more is %v:\n%s", part, more, text)
+		if _, rest, found = strings.Cut(rest, part); !found {
+			t.Fatalf("%q is missing:\n%s", part, text)
 		}
 	}
 }
@@ -99,11 +100,11 @@ func TestFilesWithNoTextAreToldApart(t *testing.T) {
 func TestOnlyWantedPagesAreReadAndOnlyOnce(t *testing.T) {
 	t.Parallel()
 	r, file := NewReader(), build("", nil, says("one"), says("two"), says("three"))
-	start, more, err := r.Text(t.Context(), file, 1, len("one"))
-	if err != nil || !more || !strings.HasSuffix(start, "two") {
-		t.Fatal(start, more, err)
+	start, err := r.Read(t.Context(), file, 1, len("one"))
+	if err != nil || !start.More || !strings.HasSuffix(start.Pages, "two") {
+		t.Fatal(start, err)
 	}
-	expect(t.Context(), t, r, file, 1, start, "three")
+	expect(t.Context(), t, r, file, 1, start.Pages, "three")
 	ended, cancel := context.WithCancel(t.Context())
 	cancel() // No worker can start now.
 	expect(ended, t, r, file, 2, "two", "three")
@@ -124,7 +125,7 @@ func TestAPageThatNeedsTooMuchMemoryEndsTheText(t *testing.T) {
 	t.Parallel()
 	bomb := stream("/Filter/FlateDecode", string(deflate(bytes.Repeat([]byte(" "), 1<<20), 300)))
 	file := build("", nil, says("one"), bomb, says("three"))
-	expect(t.Context(), t, NewReader(), file, 1, "one", "[The rest is left out", "page 2", "256 MiB", "3 to skip it")
+	expect(t.Context(), t, NewReader(), file, 1, "one", "stopped: page 2", "256 MiB", "3 to skip it")
 }
 
 func TestAPageThatTakesTooLongIsStopped(t *testing.T) {
