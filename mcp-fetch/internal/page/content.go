@@ -79,7 +79,7 @@ func (p *pruner) prune(parent *html.Node, inRegion bool) {
 	inRegion = inRegion || parent == p.region
 	kinds := map[string]bool{} // Of the children that have some of the article.
 	for n := range parent.ChildNodes() {
-		if p.sizes[n].article > 0 {
+		if p.sizes[n].article > 0 && kindOf(n) != "div " { // A div with no class could be anything.
 			kinds[kindOf(n)] = true
 		}
 	}
@@ -120,8 +120,7 @@ func (p *pruner) keeps(n *html.Node, inRegion bool, kinds map[string]bool) bool 
 	case isPart || (inMidst && dom.Is(n, "td", "th", "tr")): // A row or a list with a part missing would mislead.
 		return true
 	case !inRegion: // Another post of a thread, another section, the headline, or data.
-		isLikeArticle := kinds[kindOf(n)] && kindOf(n) != "div "
-		return !isChrome(n) && !s.mostlyLinks() && s.text > 0 && (isLikeArticle || dom.Is(n, "h1") || s.data*2 > s.text)
+		return !isChrome(n) && !s.mostlyLinks() && s.text > 0 && (kinds[kindOf(n)] || dom.Is(n, "h1") || s.data*2 > s.text)
 	case !dom.IsBlock(n) && dom.Find(n, dom.IsBlock) == nil: // Part of a sentence, unless it is a control such as "[edit]".
 		return !isChrome(n) || s.linked == 0 || s.prose() > len("[]") || (dom.Is(n, "a") && p.sizes[n.Parent].article > 0)
 	case inMidst:

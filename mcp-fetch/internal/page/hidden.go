@@ -41,8 +41,8 @@ func hide(body *html.Node, keep bool) (removed int) {
 			dom.Surround(n, " ", " ")
 			if isContent {
 				dom.Set(n, late, "")
-			} else {
-				n.InsertBefore(dom.NewText("[Hidden:] "), n.FirstChild)
+			} else if first := dom.Find(n, hasWords); first != nil {
+				first.Data = "[Hidden:] " + first.Data
 			}
 		case dom.Is(n, "noscript") && size.text == 0 && !followsImage(n): // A lazy image's only copy.
 			reveal(n)
@@ -89,6 +89,8 @@ func isHidden(n *html.Node) bool {
 	}
 	return dom.Has(n, "hidden") || dom.Is(n, "template", "noscript") || (dom.Is(n, "dialog") && !dom.Has(n, "open"))
 }
+
+func hasWords(n *html.Node) bool { return n.Type == html.TextNode && strings.TrimSpace(n.Data) != "" }
 
 func isMadeVisible(n *html.Node) bool {
 	style := dom.Attr(n, "style")

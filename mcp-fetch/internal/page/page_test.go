@@ -8,6 +8,10 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf8"
+
+	"golang.org/x/net/html"
+
+	"mcpgate/mcp-fetch/internal/dom"
 )
 
 var (
@@ -74,7 +78,10 @@ func TestWhatIsHiddenIsLeftOutAndCounted(t *testing.T) {
 		{"what a click opens", prose + `<div role=tabpanel hidden>tab</div><details><summary>Q</summary>A</details><div hidden=until-found>more</div>` + prose, "tab\n\nQ\n\nA\n\nmore", ""},
 		{"hidden only from screen readers", prose + `<p aria-hidden=true>seen</p>` + prose, "seen", ""},
 	})
-	check(t, Options{Full: true}, []example{{"with full", hidden, "[Hidden:] secret…gone…ask", "Left out"}})
+	check(t, Options{Full: true}, []example{
+		{"with full", hidden, "[Hidden:] secret…gone…ask", "Left out"},
+		{"a row", prose + `<table><tr><th>A<th>B<tr hidden><td>1<td>2</table>`, "| [Hidden:] 1 | 2 |", ""},
+	})
 }
 
 func TestWhatStylesKeepApartStaysApart(t *testing.T) {
@@ -156,11 +163,14 @@ func TestStreamingCannotNestAPagePastTheLimit(t *testing.T) {
 	}
 }
 
-func TestPagesOfTooManyNodesAreRefused(t *testing.T) {
-	for _, page := range []string{strings.Repeat("a<!>", maxTexts+1), "<p" + numbered(" a%d", maxAttributes+1) + ">"} {
-		if _, err := Convert(t.Context(), page, Options{URL: address}); !errors.Is(err, errTooLarge) {
-			t.Errorf("%.20s: %v", page, err)
-		}
+func TestPagesOfTooManyTextsOrAttributesAreRefused(t *testing.T) {
+	texts, attributes := dom.New("p"), dom.New("p")
+	for range maxTexts + 1 {
+		texts.AppendChild(dom.NewText("a"))
+	}
+	attributes.Attr = make([]html.Attribute, maxAttributes+1)
+	if convertible(texts) || convertible(attributes) {
+		t.Error("one was accepted")
 	}
 }
 
