@@ -74,9 +74,10 @@ func destination(url string) string {
 	url = urlEscaper.Replace(url)
 	depth := 0
 	for _, r := range url {
-		if r == '(' {
+		switch r {
+		case '(':
 			depth++
-		} else if r == ')' {
+		case ')':
 			depth--
 		}
 		if depth < 0 {

@@ -16,7 +16,7 @@ import (
 // ErrTooLarge reports tables that have too many cells, once every row is as wide as the widest.
 var ErrTooLarge = errors.New("the tables have too many cells")
 
-// LineSeparator, in text, is a line break.
+// LineSeparator is a line break within a text node.
 const LineSeparator = "\u2028"
 
 // converter walks a tree.

@@ -35,7 +35,8 @@ type mark struct {
 
 // continues reports whether m goes on from an open mark. Emphasis joins its neighbour, since **a****b** would not be read as any.
 func (m *mark) continues(open *mark) bool {
-	return m == open || (m.open == m.close && m.open == open.open)
+	isEmphasis := m.open == m.close
+	return m == open || (isEmphasis && m.open == open.open)
 }
 
 // writer writes Markdown in one pass. Gaps, prefixes and marks wait until there is content for them, so that empty

@@ -64,7 +64,8 @@ func findAddress(n *html.Node) {
 		dom.Set(n, "src", dom.Attr(n, "data"))
 	case dom.Is(n, "meta"):
 		dom.Unset(n, "href")
-		if match := refreshTarget.FindStringSubmatch(dom.Attr(n, "content")); match != nil && strings.EqualFold(dom.Attr(n, "http-equiv"), "refresh") {
+		match := refreshTarget.FindStringSubmatch(dom.Attr(n, "content"))
+		if match != nil && strings.EqualFold(dom.Attr(n, "http-equiv"), "refresh") {
 			dom.Set(n, "href", match[1])
 		}
 	}

@@ -35,8 +35,9 @@ func check(t *testing.T, o Options, examples []example) {
 	t.Helper()
 	for _, e := range examples {
 		text := convert(t, e.page, o)
-		rest, found := text, true
+		rest := text
 		for part := range strings.SplitSeq(e.has, "…") {
+			var found bool
 			if _, rest, found = strings.Cut(rest, part); !found {
 				t.Errorf("%s: %q is missing or out of order in:\n%s", e.name, part, text)
 				break

@@ -171,7 +171,8 @@ func separateLines(code *html.Node) {
 		case !dom.Is(n, "span"):
 		case dom.HasClass(n, "ln", "lnt", "lineno", "linenos", "line-number", "linenumber") && !strings.ContainsAny(dom.Text(n), "\n"):
 			n.AppendChild(dom.NewText(" "))
-		case dom.HasClass(n, "line", "code-line", "token-line", "cm-line") || dom.Has(n, "data-line") || layoutOf(dom.Attr(n, "style"))&ownLine != 0:
+		case dom.HasClass(n, "line", "code-line", "token-line", "cm-line"), dom.Has(n, "data-line"),
+			layoutOf(dom.Attr(n, "style"))&ownLine != 0:
 			dom.Rename(n, "div")
 		}
 	}

@@ -57,7 +57,8 @@ func decodeWide(body []byte, contentType string) (string, bool) {
 	switch labelled, name := named(parameter, []byte(contentType)); {
 	case bytes.HasPrefix(body, []byte("\xff\xfe\x00\x00")), bytes.HasPrefix(body, []byte("\x00\x00\xfe\xff")):
 		wide = utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
-	case bytes.HasPrefix(body, []byte("\xff\xfe")), bytes.HasPrefix(body, []byte("\xfe\xff")), zeros[1] > len(head)/4+1 && zeros[0] < zeros[1]/8+1:
+	case bytes.HasPrefix(body, []byte("\xff\xfe")), bytes.HasPrefix(body, []byte("\xfe\xff")),
+		zeros[1] > len(head)/4+1 && zeros[0] < zeros[1]/8+1:
 		wide = utf16.UTF16(utf16.LittleEndian, utf16.UseBOM)
 	case zeros[0] > len(head)/4+1 && zeros[1] < zeros[0]/8+1:
 		wide = utf16.UTF16(utf16.BigEndian, utf16.UseBOM)
