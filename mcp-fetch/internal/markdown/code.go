@@ -1,7 +1,6 @@
 package markdown
 
 import (
-	"bytes"
 	"regexp"
 	"strings"
 
@@ -12,72 +11,42 @@ import (
 
 var languageClass = regexp.MustCompile(`(?:^|\s)(?:language|lang|highlight-source|highlight)-([\w+#-]{1,30})(?:\s|$)`)
 
-// code writes inline code, or a block if it has lines.
-func (c *converter) code(n *html.Node) {
+// code adds inline code, or a block if it has lines.
+func (s scope) code(n *html.Node) {
 	switch {
 	case dom.First(n, "pre", "table", "img", "a") != nil: // These would be lost in a code span.
-		c.children(n)
-	case dom.Find(n, func(d *html.Node) bool { return dom.IsBlock(d) || dom.Is(d, "br") }) != nil && !c.oneLine:
-		c.codeBlock(n)
-	default:
+		s.children(n)
+	case dom.Find(n, isLineEnd) != nil && !s.oneLine:
+		s.codeBlock(n)
+	default: // The library drops the spaces at a span's ends, which may be all that keeps it from the next word.
 		text := preformatted(n)
-		words := dom.Line(text)
-		if !strings.HasPrefix(text, words[:min(len(words), 1)]) || (words == "" && text != "") {
-			c.separate(space)
-		}
-		c.codeSpan(words)
-		if !strings.HasSuffix(text, words[max(len(words)-1, 0):]) {
-			c.separate(space)
-		}
+		start, end, _ := strings.Cut(text, strings.TrimSpace(text))
+		s.text(start)
+		s.leaf("code", strings.TrimSpace(text))
+		s.text(end)
 	}
 }
 
-func (c *converter) codeSpan(text string) {
-	if strings.TrimSpace(text) == "" {
-		return
-	}
-	c.begin()
-	if bytes.HasSuffix(c.out, []byte("`")) { // Two spans' delimiters would join.
-		c.out = append(c.out, ' ')
-	}
-	delimiter := fence(text, 1)
-	if text[0] == '`' || text[len(text)-1] == '`' {
-		text = " " + text + " "
-	}
-	c.out = append(c.out, delimiter+text+delimiter...)
-	c.spendLink()
-}
+func isLineEnd(n *html.Node) bool { return dom.IsBlock(n) || dom.Is(n, "br") }
 
-func (c *converter) codeBlock(n *html.Node) {
+func (s scope) codeBlock(n *html.Node) {
 	text := strings.TrimLeft(strings.TrimRight(preformatted(n), " \t\n"), "\n")
-	switch {
+	switch s = s.open("div"); {
 	case text == "":
-		c.blockGap()
-	case c.inCell:
-		for text := range strings.SplitSeq(text, "\n") {
-			c.separate(line)
-			c.codeSpan(strings.TrimRight(text, " \t"))
+	case s.inCell: // A cell can have no code block, so each line is a span.
+		for line := range strings.SplitSeq(strings.ReplaceAll(text, "\t", "    "), "\n") {
+			s.leaf("code", strings.ReplaceAll(strings.TrimRight(line, " "), " ", keptSpace))
+			s.add(s.into, "br")
 		}
-		c.separate(line)
 	default:
-		delimiter := fence(text, 3)
-		c.lines(delimiter + language(n) + "\n" + text + "\n" + delimiter)
+		s.startContent()
+		pre := s.add(s.into, "pre")
+		dom.Set(pre, "class", "language-"+language(n))
+		s.write(pre, text)
 	}
 }
 
-// fence returns more backticks than text has in a row.
-func fence(text string, least int) string {
-	run := 0
-	for i := range len(text) {
-		run++
-		if text[i] != '`' {
-			run = 0
-		}
-		least = max(least, run+1)
-	}
-	return strings.Repeat("`", least)
-}
-
+// language also knows the classes of Sphinx and GitHub, which the library does not.
 func language(n *html.Node) string {
 	for _, holder := range []*html.Node{dom.First(n, "code"), n, n.Parent} {
 		if holder == nil {
@@ -91,11 +60,12 @@ func language(n *html.Node) string {
 	return ""
 }
 
-// preformatted returns the text of n with its white space, and a line for each block in it.
+// preformatted returns the text of n with its white space, and a line for each block in it. The library joins
+// paragraphs and cells in code, and doubles the line ends of highlighters.
 func preformatted(n *html.Node) string {
 	var p plain
 	p.children(n)
-	return string(p.out)
+	return clean(string(p.out))
 }
 
 // plain writes text with no Markdown.
@@ -118,7 +88,7 @@ func (p *plain) children(n *html.Node) {
 	for child := range n.ChildNodes() {
 		switch {
 		case child.Type == html.TextNode:
-			p.write(strings.ReplaceAll(strings.ReplaceAll(child.Data, "\u00a0", " "), "\r", "\n"))
+			p.write(strings.ReplaceAll(child.Data, "\r", "\n"))
 		case dom.Is(child, "br"):
 			p.write("\n")
 		case dom.Is(child, "img"):

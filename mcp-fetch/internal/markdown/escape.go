@@ -1,91 +1,84 @@
 package markdown
 
 import (
-	"bytes"
 	"regexp"
 	"strings"
 	"unicode"
-	"unicode/utf8"
+
+	"github.com/JohannesKaufmann/html-to-markdown/v2/converter"
+	"github.com/JohannesKaufmann/html-to-markdown/v2/marker"
+)
+
+// candidate is what the library puts before each character of text that may need a backslash. It decides at the end.
+const candidate = string(marker.MarkerEscaping)
+
+// Control characters, which clean takes out of the page, carry through the library what it would change.
+const (
+	keptSpace = "\x01"
+	// verbatim starts a URL. The library encodes the query of one that it can parse again, so ?a=1;b=2 would lead elsewhere.
+	verbatim = "\x02"
 )
 
 var (
-	entity     = regexp.MustCompile(`^&#?\w+;`)
-	urlEscaper = strings.NewReplacer(" ", "%20", "<", "%3C", ">", "%3E", `\`, "%5C", "|", "%7C", "`", "%60", "\n", "", "\r", "", "\t", "")
+	// protectURL keeps the brackets of an IPv6 address, which the library encodes, and encodes the syntax that it leaves.
+	protectURL = strings.NewReplacer("[", "\x03", "]", "\x04", `\`, "%5C", "`", "%60")
+	reveal     = strings.NewReplacer(keptSpace, " ", verbatim, "", "\x03", "[", "\x04", "]")
+
+	entity   = regexp.MustCompile(`&(#?\w+;)`)
+	harmless = regexp.MustCompile(`[\pL\d](` + candidate + `_)+|` + candidate + `\\[\pL\d]`)
+	angles   = strings.NewReplacer("&gt;", candidate+">", "&lt; ", "< ", "&lt;"+candidate+"=", "<=", "&lt;", `\<`)
 )
 
-// escape writes a word, with a backslash before each character that Markdown would read as syntax. It leaves the others,
-// so that names such as snake_case and a[0] can be copied from the result.
-func (w *writer) escape(word string) {
-	for i := range len(word) {
-		if w.isSyntax(word, i) {
-			w.out = append(w.out, '\\')
+// clean makes all white space plain, and removes the characters that mean something to the library or to reveal.
+func clean(text string) string {
+	return strings.Map(func(r rune) rune {
+		switch {
+		case r == '\n' || r == '\t':
+		case unicode.IsSpace(r):
+			return ' '
+		case r < ' ' || r == marker.MarkerCodeBlockNewline:
+			return -1
 		}
-		w.out = append(w.out, word[i])
-	}
+		return r
+	}, text)
 }
 
-// isSyntax judges a byte of a word. What follows the word is not known yet, so it assumes the worst.
-func (w *writer) isSyntax(word string, i int) bool {
-	before, rest := w.out[w.lineStart:], word[i+1:]
-	first := len(before) == 0 && !w.inCell
-	switch word[i] {
-	case '*', '`', '~':
-		return true
-	case '\\':
-		return rest == "" || !startsWithWord(rest)
-	case '_':
-		previous, _ := utf8.DecodeLastRune(before)
-		return !isWord(previous) || !startsWithWord(strings.TrimLeft(rest[:min(len(rest), 8)], "_"))
-	case '[', ']':
-		return w.inLink()
-	case '(':
-		return bytes.HasSuffix(before, []byte("]"))
-	case ':':
-		return first || (bytes.HasSuffix(before, []byte("]")) && before[0] == '[')
-	case '<':
-		return rest != "" && (rest[0] == '/' || rest[0] == '!' || rest[0] == '?' || unicode.IsLetter(rune(rest[0])))
-	case '&':
-		return entity.MatchString(word[i:min(len(word), i+33)])
-	case '#':
-		return strings.Trim(word[:min(len(word), 8)], "#") == "" && i == 0 && (first || w.inHeading())
-	case '>', '|':
-		return first
-	case '-', '+', '=':
-		return first && (rest == "" || rest[0] == word[i] || rest[0] == '|' || rest[0] == ':')
-	case '.', ')':
-		return rest == "" && !w.inCell && len(before) > 0 && len(before) < 10 && len(bytes.Trim(before, "0123456789")) == 0
-	}
-	return false
+func adjustEscaping(library *converter.Converter) {
+	library.Register.TextTransformer(func(_ converter.Context, text string) string {
+		return entity.ReplaceAllString(text, "&amp;$1") // The library leaves the text "&lt;" to be read as "<".
+	}, converter.PriorityEarly)
+	library.Register.TextTransformer(escapeLess, converter.PriorityLate)
+	library.Register.EscapedChar(':')
+	library.Register.UnEscaper(escapeMore, converter.PriorityEarly)
 }
 
-func (w *writer) inHeading() bool {
-	return len(w.containers) > 0 && strings.HasPrefix(w.containers[len(w.containers)-1].first, "#")
+// escapeLess leaves snake_case, C:\dir, a[0] and a < b as they are, so that they can be copied from the result. It also spares the
+// library its search for the end of each bracket, which takes quadratic time.
+func escapeLess(ctx converter.Context, text string) string {
+	bracket := "["
+	if ctx.Value("is_inside_link") != nil {
+		bracket = `\[`
+	}
+	if strings.ContainsAny(text, `_\`) {
+		text = harmless.ReplaceAllStringFunc(text, func(run string) string { return strings.ReplaceAll(run, candidate, "") })
+	}
+	return angles.Replace(strings.ReplaceAll(text, candidate+"[", bracket))
 }
 
-func isWord(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) }
-
-func startsWithWord(text string) bool {
-	r, _ := utf8.DecodeRuneInString(text)
-	return isWord(r)
-}
-
-// destination returns a URL as it can stand between a link's parentheses.
-func destination(url string) string {
-	url = urlEscaper.Replace(url)
-	depth := 0
-	for _, r := range url {
-		switch r {
-		case '(':
-			depth++
-		case ')':
-			depth--
-		}
-		if depth < 0 {
-			break
-		}
+// escapeMore returns 1 for a candidate that needs a backslash which the library would not give it, and otherwise -1.
+func escapeMore(text []byte, i int) int {
+	before := byte('\n')
+	if i > 1 {
+		before = text[i-2]
 	}
-	if depth != 0 {
-		url = strings.ReplaceAll(strings.ReplaceAll(url, "(", "%28"), ")", "%29")
+	c := string(text[i])
+	switch {
+	case strings.Contains("*~`", c): // It could close emphasis or code.
+	case strings.Contains("(:", c) && before == ']': // A link or its definition, since escapeLess leaves the brackets.
+	case strings.Contains("|:", c) && before == '\n': // The rule under a table's header.
+	case c == "-" && before == '\n' && i+1 < len(text) && text[i+1] == candidate[0]: // With an item's bullet, a rule.
+	default:
+		return -1
 	}
-	return url
+	return 1
 }

@@ -12,30 +12,30 @@ import (
 // maxNumber is the largest that Markdown reads as an item's number.
 const maxNumber = 999_999_999
 
-func (c *converter) list(n *html.Node) {
-	items := itemsOf(n)
+// numbering is how an item starts: with a number, or with a bullet and perhaps a label that Markdown has no list for, such as "b.".
+type numbering struct {
+	numbered bool
+	number   int
+	label    string
+}
+
+// numberItems counts as browsers do. The library knows start, but not value, reversed or type, and skips empty items.
+func numberItems(list *html.Node) map[*html.Node]numbering {
+	if list.Data != "ol" {
+		return nil
+	}
+	items, numbers := itemsOf(list), map[*html.Node]numbering{}
 	number, step := 1, 1
-	if dom.Has(n, "reversed") {
+	if dom.Has(list, "reversed") {
 		number, step = len(items), -1
 	}
-	number = integer(n, "start", number)
-	outer := c.markers
-	c.markers = make(map[*html.Node]string, len(items))
+	number = integer(list, "start", number)
 	for _, item := range items {
 		number = integer(item, "value", number)
-		c.markers[item] = "- "
-		if n.Data == "ol" {
-			c.markers[item] = marker(number, dom.Attr(n, "type"))
-		}
+		numbers[item] = spell(number, dom.Attr(list, "type"))
 		number += step
 	}
-	// A list in an item follows its text directly, if Markdown lets it.
-	if len(items) == 0 || !dom.Is(n.Parent, "li") || (c.markers[items[0]] != "- " && c.markers[items[0]] != "1. ") {
-		c.blockGap()
-	}
-	c.children(n)
-	c.markers = outer
-	c.blockGap()
+	return numbers
 }
 
 // itemsOf returns a list's items, which may be wrapped in other elements.
@@ -50,42 +50,52 @@ func itemsOf(n *html.Node) (items []*html.Node) {
 	return items
 }
 
-// item writes an item of a list, or a definition.
-func (c *converter) item(n *html.Node) {
-	first, listed := c.markers[n]
-	if !listed {
-		first = "- "
+// item adds an item or a definition to the list before it, or starts a list where the library would give it another number.
+func (s scope) item(n *html.Node) {
+	this, written, outer := s.items[n], s.written, s.label
+	s.label += this.label
+	inner := s
+	inner.into = dom.New("li")
+	inner.children(n)
+	if s.written == written {
+		s.label = outer
+		if s.inLine() {
+			s.open("div")
+		}
+		return
 	}
-	if c.gap < paragraph || c.itemEnd == len(c.out) {
-		c.gap = line
+	name, number := "ul", ""
+	if this.numbered {
+		name, number = "ol", strconv.Itoa(this.number)
 	}
-	start := len(c.out)
-	c.within(first, strings.Repeat(" ", strings.IndexByte(first, ' ')+1), func() { c.children(n) })
-	if len(c.out) > start {
-		c.itemEnd = len(c.out)
+	list := s.into.LastChild
+	// The library pads 9 to 09 if 10 follows.
+	if !dom.Is(list, name) || (this.numbered && (dom.Attr(list, "next") != number || len(dom.Attr(list, "start")) != len(number))) {
+		list = s.add(s.into, name)
+		dom.Set(list, "start", number)
 	}
-	c.blockGap()
+	dom.Set(list, "next", strconv.Itoa(this.number+1))
+	list.AppendChild(inner.into)
 }
 
-// marker returns the start of a numbered item. A label that Markdown has no list for, such as "b.", follows a bullet.
-func marker(number int, style string) string {
-	label := strconv.Itoa(number)
+func spell(number int, style string) numbering {
+	var label string
 	switch {
 	case number < 0 || number > maxNumber:
-		return "- " + label + `\. `
+		label = strconv.Itoa(number)
 	case number > 0 && strings.EqualFold(style, "a"):
-		for label = ""; number > 0; number = (number - 1) / 26 {
+		for ; number > 0; number = (number - 1) / 26 {
 			label = string(rune('a'+(number-1)%26)) + label
 		}
 	case number > 0 && number < 4000 && strings.EqualFold(style, "i"):
 		label = roman(number)
 	default:
-		return label + ". "
+		return numbering{numbered: true, number: number}
 	}
 	if style == strings.ToUpper(style) {
 		label = strings.ToUpper(label)
 	}
-	return "- " + label + ". "
+	return numbering{label: label + ". "}
 }
 
 func roman(number int) string {

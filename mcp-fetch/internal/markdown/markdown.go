@@ -1,174 +1,87 @@
-// Package markdown writes HTML as GitHub Flavored Markdown.
+// Package markdown writes HTML as GitHub Flavored Markdown, with the html-to-markdown library.
 //
-// All text of the tree is in the result, in order, and what a browser shows apart stays apart. Where Markdown has no
-// form for a structure, the structure gives way and the text stays. Choosing what to show is the caller's job.
+// All text of the tree is in the result, in order, and what a browser shows apart stays apart. The library does not promise
+// that for every tree, so it gets a simpler copy (simplify.go), and renderers for what it lacks. Where Markdown has no form
+// for a structure, the structure gives way and the text stays. Choosing what to show is the caller's job.
 package markdown
 
 import (
+	"bytes"
 	"errors"
 	"strings"
 
+	"github.com/JohannesKaufmann/html-to-markdown/v2/converter"
+	"github.com/JohannesKaufmann/html-to-markdown/v2/marker"
+	"github.com/JohannesKaufmann/html-to-markdown/v2/plugin/base"
+	"github.com/JohannesKaufmann/html-to-markdown/v2/plugin/commonmark"
+	"github.com/JohannesKaufmann/html-to-markdown/v2/plugin/strikethrough"
 	"golang.org/x/net/html"
 
 	"mcpgate/mcp-fetch/internal/dom"
 )
 
-// ErrTooLarge reports tables that have too many cells, once every row is as wide as the widest.
-var ErrTooLarge = errors.New("the tables have too many cells")
+// ErrTooLarge reports a tree that has too many cells or lines.
+var ErrTooLarge = errors.New("the page has too many cells or lines")
 
 // LineSeparator is a line break within a text node.
 const LineSeparator = "\u2028"
 
-// converter walks a tree.
-type converter struct {
-	writer
-	cells   *int                  // How many the page's tables have so far.
-	oneLine bool                  // In a heading, where a line break is a space.
-	markers map[*html.Node]string // How each item of the innermost list starts.
-	itemEnd int                   // Where the last item ended. One that starts there needs no blank line.
-}
+// These blocks, which the copy has no other use for, let render mend the library's quotations.
+const aroundQuote, insideQuote = "figure", "section"
 
 // Convert returns n as Markdown.
 func Convert(n *html.Node) (string, error) {
-	c := converter{cells: new(int)}
-	c.node(n)
-	if *c.cells > maxCells {
+	c, root := &copier{tables: map[*html.Node][][]slot{}}, dom.New("div")
+	scope{copier: c, into: root}.node(n)
+	if c.cells > maxCells || c.nodes > maxNodes {
 		return "", ErrTooLarge
 	}
-	return c.finish(), nil
+	library := converter.NewConverter(converter.WithPlugins(base.NewBasePlugin(), strikethrough.NewStrikethroughPlugin(),
+		commonmark.NewCommonmarkPlugin(commonmark.WithHorizontalRule("***"), commonmark.WithListEndComment(false))))
+	library.Register.Renderer(c.render, converter.PriorityEarly)
+	library.Register.PostRenderer(clearBlankLines, converter.PriorityEarly)
+	adjustEscaping(library)
+	text, err := library.ConvertNode(root)
+	return reveal.Replace(string(text)), err
 }
 
-func (c *converter) children(n *html.Node) {
-	for child := range n.ChildNodes() {
-		c.node(child)
-	}
-}
-
-func (c *converter) node(n *html.Node) {
-	switch {
-	case n.Type == html.TextNode:
-		for text := range strings.SplitAfterSeq(n.Data, LineSeparator) {
-			c.text(text)
-			if strings.HasSuffix(text, LineSeparator) {
-				c.lineBreak()
-			}
-		}
-	case n.Type == html.DocumentNode:
-		c.children(n)
-	case dom.IsBlock(n):
-		c.block(n)
-	case n.Type == html.ElementNode:
-		c.phrase(n)
-	}
-}
-
-// blockGap separates blocks, except at the start of a list's item, whose gap is already chosen.
-func (c *converter) blockGap() {
-	if last := len(c.containers) - 1; last < 0 || c.containers[last].started {
-		c.separate(paragraph)
-	}
-}
-
-func (c *converter) block(n *html.Node) {
+// render writes the elements that the library has no form for.
+func (c *copier) render(ctx converter.Context, w converter.Writer, n *html.Node) converter.RenderStatus {
+	var text string
 	switch n.Data {
-	case "ul", "ol", "menu", "dir":
-		c.list(n)
-		return
-	case "li", "dd":
-		c.item(n)
-		return
-	}
-	c.blockGap()
-	content := func() { c.children(n) }
-	switch {
-	case n.Data == "pre":
-		c.codeBlock(n)
-	case n.Data == "table":
-		c.table(n)
-	case n.Data == "blockquote":
-		c.within("> ", "> ", content)
-	case n.Data == "hr" && !c.inCell:
-		c.lines("***")
-	case dom.IsHeading(n) && !c.inCell && dom.Find(n, isStructure) == nil:
-		c.oneLine = true
-		c.within(strings.Repeat("#", int(n.Data[1]-'0'))+" ", "", content)
-		c.oneLine = false
-	case n.Data == "dt":
-		c.marked(&mark{open: "**", close: "**"}, content)
-	default:
-		content()
-	}
-	c.blockGap()
-}
-
-// isStructure reports whether n is a block that is more than a paragraph.
-func isStructure(n *html.Node) bool {
-	return dom.IsHeading(n) || dom.Is(n, "pre", "table", "li", "dd", "blockquote", "hr")
-}
-
-func (c *converter) phrase(n *html.Node) {
-	content := func() { c.children(n) }
-	switch n.Data {
-	case "br":
-		c.lineBreak()
-	case "b", "strong":
-		c.marked(&mark{open: "**", close: "**"}, content)
-	case "i", "em":
-		c.marked(&mark{open: "*", close: "*"}, content)
-	case "del", "s", "strike":
-		c.marked(&mark{open: "~~", close: "~~"}, content)
-	case "sup", "sub":
-		c.script(n)
-	case "q":
-		c.marked(&mark{open: "“", close: "”"}, content)
-	case "code", "kbd", "samp", "tt":
-		c.code(n)
-	case "a":
-		c.link(n)
-	case "img":
-		c.image(n)
+	case "table":
+		text = renderTable(ctx, c.tables[n])
 	case "math":
-		c.math(n)
+		text = "$" + dom.Text(n) + "$"
+	case "sup", "sub": // Without the tags, 10² would become 102.
+		text = "<" + n.Data + ">" + content(ctx, n) + "</" + n.Data + ">"
+	case "q":
+		text = "“" + content(ctx, n) + "”"
+	case insideQuote: // Once a line has its prefix, the library does not see that its text starts like a list or a heading.
+		text = string(ctx.UnEscapeContent([]byte(content(ctx, n))))
+	case aroundQuote: // The library gives the prefix only to the first line of a code block.
+		text = strings.ReplaceAll(content(ctx, n), string(marker.MarkerCodeBlockNewline), string(marker.MarkerCodeBlockNewline)+"> ")
 	default:
-		content()
+		return converter.RenderTryNext
 	}
+	_, _ = w.WriteString(text)
+	return converter.RenderSuccess
 }
 
-func (c *converter) lineBreak() {
-	switch {
-	case c.oneLine:
-		c.separate(space)
-	case c.gap == lineBreak:
-		c.separate(paragraph)
-	case c.gap != line:
-		c.separate(lineBreak)
-	}
+func content(ctx converter.Context, n *html.Node) string {
+	var text strings.Builder
+	ctx.RenderChildNodes(ctx, &text, n)
+	return text.String()
 }
 
-// script keeps the tags of a superscript or a subscript, or 10² would become 102. A footnote's link is apart without them.
-func (c *converter) script(n *html.Node) {
-	if link := dom.First(n, "a"); link != nil && dom.Attr(link, "href") != "" && dom.Text(link) == dom.Text(n) {
-		c.children(n)
-		return
+// clearBlankLines removes the indentation that the library gives to blank lines in lists, since a caller pays for each character.
+func clearBlankLines(_ converter.Context, text []byte) []byte {
+	cleared := text[:0]
+	for line := range bytes.Lines(text) {
+		if string(bytes.TrimLeft(line, " ")) == "\n" {
+			line = line[len(line)-1:]
+		}
+		cleared = append(cleared, line...)
 	}
-	c.marked(&mark{open: "<" + n.Data + ">", close: "</" + n.Data + ">"}, func() { c.children(n) })
-}
-
-func (c *converter) link(n *html.Node) {
-	href := dom.Attr(n, "href")
-	if href == "" {
-		c.children(n)
-		return
-	}
-	c.marked(&mark{open: "[", close: "](" + destination(href) + ")", link: true}, func() { c.children(n) })
-}
-
-func (c *converter) image(n *html.Node) {
-	alt, src := dom.Line(dom.Attr(n, "alt")), dom.Attr(n, "src")
-	if alt == "" && src == "" {
-		return
-	}
-	label := writer{inCell: true, open: []*mark{{link: true}}}
-	label.escape(alt)
-	c.inline("![" + string(label.out) + "](" + destination(src) + ")")
+	return cleared
 }

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"golang.org/x/net/html"
+
+	"mcpgate/mcp-fetch/internal/dom"
 )
 
 func convert(t interface{ Fatal(...any) }, page string) string {
@@ -58,16 +60,26 @@ func TestTablesThatWouldSwellAreRefused(t *testing.T) {
 	}
 }
 
+func TestTextOfTooManyLinesIsRefused(t *testing.T) {
+	lines := dom.New("b", dom.NewText(strings.Repeat("a"+LineSeparator, maxNodes/2)))
+	if _, err := Convert(lines); !errors.Is(err, ErrTooLarge) {
+		t.Error(err)
+	}
+}
+
 func TestLists(t *testing.T) {
 	expect(t, map[string]string{
-		"<p>a<ul><li>b<ul><li>c</ul><li><p>d<p>e</ul>f":      "a\n\n- b\n  - c\n- d\n\n  e\n\nf",
-		"<ol start=100000><li>a<li value=7>b<li><li>c":       "100000. a\n7. b\n9. c",
-		"<ol reversed><li>a<li>b":                            "2. a\n1. b",
+		"<p>a<ul><li>b<ul><li>c</ul><li><p>d<p>e</ul>f":      "a\n\n- b\n\n  - c\n- d\n\n  e\n\nf",
+		"<ol start=100000><li>a<li value=7>b<li><li>c":       "100000. a\n\n7. b\n\n9. c",
+		"<ol reversed><li>a<li>b":                            "2. a\n\n1. b",
+		"<ol start=8> <li>a</li> <li>b</li> <li>c<li>d":      "8. a\n9. b\n\n10. c\n11. d",
+		"<ol type=a><li><p>x<li><li><pre>y</pre>":            "- a. x\n- c.\n\n  '''\n  y\n  '''",
+		"<b><ul><li>1<li>2</ul></b><a href=u><ol><li>3<li>4": "- **1**\n- **2**\n\n1. [3](u)\n2. 4",
 		"<ol type=a start=26><li>x<li>y</ol>":                "- z. x\n- aa. y",
 		"<ol type=I start=9><div><li>x</div></ol>":           "- IX. x",
-		"<ol start=-1><li>x":                                 `- -1\. x`,
+		"<ol start=-1><li>x":                                 "- -1. x",
 		"<ul><li>a<ol start=3><li>b":                         "- a\n\n  3. b",
-		"<ul>a<li>b</li>c</ul>":                              "a\n- b\n\nc",
+		"<ul>a<li>b</li>c</ul>":                              "a\n\n- b\n\nc",
 		"<dl><dt>1<dt>2<dd>3<dd>4<dt>5<dd><pre>6</pre></dl>": "**1**\n\n**2**\n\n- 3\n- 4\n\n**5**\n\n- '''\n  6\n  '''",
 	})
 }
@@ -79,7 +91,9 @@ func TestCode(t *testing.T) {
 		"<pre>```\nx</pre>": "''''\n'''\nx\n''''",
 		"<pre><table><tr><td>1<td>a<tr><td>2<td>b</table></pre>": "'''\n1\ta\n2\tb\n'''",
 		"<code>a<br>b</code>":                          "'''\na\nb\n'''",
-		"a<code> `b </code>c <kbd>1</kbd><kbd>2</kbd>": "a '' 'b '' c '1' '2'",
+		"a<code> `b </code>c <kbd>1</kbd><kbd>2</kbd>": "a '' 'b'' c '1' '2'",
+		"<ul><li><blockquote><ol><li><pre>a\n b":       "- > 1. '''\n  >    a\n  >     b\n  >    '''",
+		"<pre>a\uf002\ab</pre>":                        "'''\nab\n'''",
 		"<blockquote><pre>a\nb":                        "> '''\n> a\n> b\n> '''",
 	})
 }
@@ -91,6 +105,9 @@ func TestPhrases(t *testing.T) {
 		"<del>5</del><ins>4</ins> <q>x</q>":                                 "~~5~~4 “x”",
 		"<a href='a b('><img src=i alt='[x]'><h2>T</h2><p>more</p></a>":     `[![\[x\]](i)](a%20b%28)` + "\n\n## [T](a%20b%28)\n\nmore",
 		"<a href=u><img src=i><br><img src=j><br><img src=k></a>":           "[![](i)](u)  \n[![](j)](u)  \n![](k)",
+		"<a href='http://[::1]/?p=a/b;c=d+e'>x</a><img alt=y>":              "[x](http://[::1]/?p=a/b;c=d+e)![y]()",
+		"<center>1</center><summary>2</summary>3 <math alttext=x></math> 4": "1\n\n2\n\n3 $x$ 4",
+		"<i>a* b</i> &amp;lt; &lt;b> c->d":                                  `*a\* b* &amp;lt; \<b> c->d`,
 		"Hi!<a href=x>y</a>":                                                `Hi\![y](x)`,
 		"<h1>a<br>b</h1><h2><ul><li>c</ul></h2>":                            "# a b\n\n- c",
 		"snake_case a[0] C:\\dir 1 < 2 AT&amp;T -5":                         `snake_case a[0] C:\dir 1 < 2 AT&T -5`,

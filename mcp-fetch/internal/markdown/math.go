@@ -9,21 +9,19 @@ import (
 	"mcpgate/mcp-fetch/internal/dom"
 )
 
-// math writes MathML as TeX between dollar signs. Its text alone would turn ½ into 12.
-func (c *converter) math(n *html.Node) {
-	tex := dom.Attr(n, "alttext")
+// tex returns MathML as TeX. The library gives its text alone, which turns ½ into 12.
+func tex(n *html.Node) string {
+	text := dom.Attr(n, "alttext")
 	isTeX := func(d *html.Node) bool {
 		return dom.Is(d, "annotation") && strings.HasSuffix(dom.Attr(d, "encoding"), "tex")
 	}
 	if source := dom.Find(n, isTeX); source != nil {
-		tex = dom.Text(source)
+		text = dom.Text(source)
 	}
-	if strings.TrimSpace(tex) == "" {
-		tex = toTeX(n)
+	if strings.TrimSpace(text) == "" {
+		return toTeX(n)
 	}
-	if tex = dom.Line(tex); tex != "" {
-		c.inline("$" + tex + "$")
-	}
+	return text
 }
 
 func toTeX(n *html.Node) string {

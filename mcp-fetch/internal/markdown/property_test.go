@@ -39,7 +39,10 @@ func readBack(t *rapid.T, page string) *html.Node {
 
 func TestTextIsNeverReadAsMarkdown(t *testing.T) {
 	pieces := append(strings.Fields("a é 1 12 * _ __ ` ~ \\ [ ] ( ) ! < > / & amp; # - -- + = . : | <b> http"), " ", " ", "\n")
-	places := []string{"<p>%s", "<p>x<br>%s", "<h2>%s", "<ul><li>%s", "<blockquote>%s", "<a href=u>%s", "<code>%s", "<pre>%s", "<table><tr><th>%s"}
+	places := []string{
+		"<p>%s", "<p>x<br>%s", "<h2>%s", "<ul><li>%s", "<blockquote>%s", "<a href=u>%s", "<code>%s", "<pre>%s", "<table><tr><th>%s",
+		"<table><tr><th><code>%s", "<blockquote><pre>%s", "<ul><li>x<br>%s", "<h2><a href=u>%s",
+	}
 	rapid.Check(t, func(t *rapid.T) {
 		text := strings.Join(rapid.SliceOfN(rapid.SampledFrom(pieces), 1, 8).Draw(t, "text"), "")
 		place := rapid.SampledFrom(places).Draw(t, "place")

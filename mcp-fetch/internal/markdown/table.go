@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/JohannesKaufmann/html-to-markdown/v2/converter"
 	"golang.org/x/net/html"
 
 	"mcpgate/mcp-fetch/internal/dom"
@@ -12,20 +13,25 @@ import (
 // longCell is the length of text from which a cell that has blocks is a part of the page, rather than a value.
 const longCell = 600
 
-func (c *converter) table(n *html.Node) {
+var pipes = strings.NewReplacer(candidate+"|", `\|`, "|", `\|`)
+
+// table adds a table's cells, and notes their grid. The library's plugin runs together the values of a table that has
+// a list or another table in a cell, and shows a spanned place as an empty or a repeated value.
+func (s scope) table(n *html.Node) {
+	s = s.open("div")
 	rows, others := rowsOf(n)
 	if isLayout(n, rows) {
-		c.children(n)
+		s.children(n)
 		return
 	}
 	for _, other := range others { // The caption.
-		c.node(other)
+		s.node(other)
 	}
-	if c.inCell {
-		c.innerTable(rows)
+	if s.inCell {
+		s.innerTable(rows)
 		return
 	}
-	grid := arrange(rows, c.cells)
+	grid := arrange(rows, &s.cells)
 	if len(grid) == 0 {
 		return
 	}
@@ -33,22 +39,52 @@ func (c *converter) table(n *html.Node) {
 	if !isHeader(rows[0]) {
 		grid = slices.Insert(grid, 0, make([]slot, len(grid[0])))
 	}
+	s.startContent()
+	table := s.add(s.into, "table")
+	s.tables[table] = grid
+	for y, row := range grid {
+		for x, place := range row {
+			if place.cell != nil && !place.below && !place.beside {
+				row[x].cell = s.add(table, "div")
+				scope{copier: s.copier, into: row[x].cell, inCell: true, oneLine: y == 0}.node(place.cell)
+			}
+		}
+	}
+}
+
+// innerTable adds a table that is in a cell, where Markdown allows none: a line for each row, with semicolons between cells.
+func (s scope) innerTable(rows []*html.Node) {
+	for _, row := range rows {
+		line := s.open("div")
+		for i, cell := range cellsOf(row) {
+			if i > 0 && (line.inLine() || line.into.LastChild == nil) {
+				line.text("; ")
+			}
+			if dom.Is(cell, "td", "th") {
+				line.children(cell)
+			} else {
+				line.node(cell)
+			}
+		}
+	}
+}
+
+func renderTable(ctx converter.Context, grid [][]slot) string {
 	var text strings.Builder
 	for i, row := range grid {
-		text.WriteString("|")
-		for _, s := range row {
-			text.WriteString(" " + c.cell(s, i == 0) + " |")
+		text.WriteString("\n|")
+		for _, place := range row {
+			text.WriteString(" " + renderCell(ctx, place) + " |")
 		}
 		if i == 0 {
 			text.WriteString("\n" + strings.Repeat("|---", len(row)) + "|")
 		}
-		text.WriteString("\n")
 	}
-	c.lines(strings.TrimSuffix(text.String(), "\n"))
+	return "\n" + text.String() + "\n\n"
 }
 
-// cell returns a slot's text. One that a neighbour spans points to it, since an empty cell would mean that there is no value.
-func (c *converter) cell(s slot, header bool) string {
+// renderCell returns a slot's text. One that a neighbour spans points to it, since an empty cell would mean that there is no value.
+func renderCell(ctx converter.Context, s slot) string {
 	switch {
 	case s.cell == nil:
 		return ""
@@ -57,27 +93,13 @@ func (c *converter) cell(s slot, header bool) string {
 	case s.beside:
 		return "←"
 	}
-	inner := converter{writer: writer{inCell: true}, cells: c.cells, oneLine: header}
-	inner.node(s.cell)
-	return strings.ReplaceAll(inner.finish(), "|", `\|`)
-}
-
-// innerTable writes a table that is in a cell, where Markdown allows none: a line for each row, with semicolons between cells.
-func (c *converter) innerTable(rows []*html.Node) {
-	for _, row := range rows {
-		c.separate(line)
-		for i, cell := range cellsOf(row) {
-			if i > 0 && c.gap < line {
-				c.gap = none
-				c.text("; ")
-			}
-			if dom.Is(cell, "td", "th") {
-				c.children(cell)
-			} else {
-				c.node(cell)
-			}
+	var lines []string
+	for line := range strings.Lines(content(ctx, s.cell)) {
+		if strings.Trim(line, "> \n") != "" {
+			lines = append(lines, strings.TrimSpace(line))
 		}
 	}
+	return pipes.Replace(strings.Join(lines, "<br>"))
 }
 
 // rowsOf returns the rows in the order in which browsers show them, and whatever else the table has.
@@ -128,8 +150,7 @@ func isLayout(table *html.Node, rows []*html.Node) bool {
 		for _, cell := range cells {
 			headed = headed || cell.Data == "th"
 			blocks = blocks || dom.Find(cell, isStructure) != nil
-			hasLines := dom.Find(cell, func(d *html.Node) bool { return dom.IsBlock(d) || dom.Is(d, "br") }) != nil
-			long = long || (hasLines && len(dom.Line(dom.Text(cell))) > longCell)
+			long = long || (dom.Find(cell, isLineEnd) != nil && len(dom.Line(dom.Text(cell))) > longCell)
 		}
 	}
 	if headed || dom.Find(table, func(d *html.Node) bool { return d.Parent == table && dom.Is(d, "thead") }) != nil {

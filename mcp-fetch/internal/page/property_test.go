@@ -64,7 +64,7 @@ func (a *author) block(depth int) string {
 			return "<" + tag + ">" + a.flow(depth) + "</" + strings.Fields(tag)[0] + ">"
 		}
 	}
-	switch a.pick("block", "p", "table", "list", "dl", "pre", "box", "streamed") {
+	switch a.pick("block", "p", "table", "list", "dl", "pre", "box", "marked", "streamed") {
 	case "table":
 		cell := inside("td", "td", "th", "td colspan=2", "td rowspan=2", "td colspan=12 rowspan=30", "td class=share")
 		return "<table>" + a.some(3, func() string { return "<tr>" + a.some(3, cell) }) + "</table>"
@@ -79,6 +79,9 @@ func (a *author) block(depth int) string {
 		}) + "</pre>"
 	case "box":
 		return inside("div", "blockquote", "section", "figure", "details", "fieldset", "address", "aside", "center")()
+	case "marked":
+		tag := a.pick("mark", "b", "em", "s", "span", "code", "a href=/x")
+		return "<div><" + tag + ">" + a.flow(depth) + "</" + strings.Fields(tag)[0] + "></div>"
 	case "streamed":
 		id := len(a.words)*10 + depth
 		at := len(a.streamed) // React sends a boundary before those inside it.
