@@ -10,6 +10,7 @@ import (
 	"github.com/gogs/chardet"
 	"golang.org/x/net/html/charset"
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/japanese"
 	utf16 "golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
@@ -88,10 +89,12 @@ func decodeNarrow(body []byte, contentType string) (string, bool) {
 	case mostlyUTF8(body):
 		return strings.ToValidUTF8(string(body), replacement), true
 	// Servers add ISO-8859-1 to whatever they send, so a document that names another encoding knows better.
-	case isLegacy(labelledName) && (labelledName != western || !isLegacy(declaredName)):
+	case isLegacy(labelledName) && labelledName != western:
 		return convert(body, labelled), true
-	case isLegacy(declaredName):
+	case isLegacy(declaredName) && declaredName != western:
 		return convert(body, declared), true
+	case (labelledName == western || declaredName == western) && !otherScript(body):
+		return convert(body, charmap.Windows1252), true
 	}
 	return "", false
 }
@@ -99,13 +102,30 @@ func decodeNarrow(body []byte, contentType string) (string, bool) {
 // guess names an encoding by statistics. Those of Latin letters are too alike to tell apart in a short text.
 func guess(body []byte) string {
 	best, err := chardet.NewHtmlDetector().DetectBest(body[:min(len(body), sample)])
-	if err != nil || best.Confidence < 50 || (len(body) < Head && (best.Charset == "ISO-8859-2" || best.Charset == "ISO-8859-9")) {
+	if err != nil || (best.Confidence < 50 && !otherScript(body)) ||
+		(len(body) < Head && (best.Charset == "ISO-8859-2" || best.Charset == "ISO-8859-9")) {
 		return western
 	}
 	if _, name := charset.Lookup(strings.Replace(best.Charset, "GB-", "GB", 1)); isLegacy(name) || name == "utf-8" {
 		return name
 	}
 	return western
+}
+
+// otherScript reports whether text seems not to be in Latin letters, among which bytes beyond ASCII mostly stand alone.
+// A byte that repeats, as a no-break space does, says nothing.
+func otherScript(body []byte) bool {
+	var alone, following int
+	for i := 1; i < len(body); i++ {
+		switch {
+		case body[i] < utf8.RuneSelf || body[i] == body[i-1]:
+		case body[i-1] < utf8.RuneSelf:
+			alone++
+		default:
+			following++
+		}
+	}
+	return following > alone+20
 }
 
 // named returns the encoding that pattern finds the name of, and its standard name.

@@ -113,6 +113,9 @@ func TestTextIsDecodedAsItsBytesAllow(t *testing.T) {
 		{russian, charmap.KOI8R, "iso-8859-1"},
 		{russian, charmap.Windows1251, "windows-1251"},
 		{sentence, japanese.ShiftJIS, "utf-8"},
+		{sentence, japanese.ShiftJIS, "iso-8859-1"},
+		{"Это простой текст на русском языке, который не говорит, в какой кодировке он написан.", charmap.Windows1251, "iso-8859-1"},
+		{strings.Repeat("Informações à mão:\u00a0\u00a0\u00a0\u00a0não. ", 30), charmap.Windows1252, "iso-8859-1"},
 		{sentence, japanese.ISO2022JP, ""},
 		{"\x1b$ " + french, unicode.UTF8, "utf-8"},
 	} {
