@@ -2,6 +2,7 @@ package page
 
 import (
 	"strconv"
+	"strings"
 
 	readability "codeberg.org/readeck/go-readability/v2"
 	"golang.org/x/net/html"
@@ -32,5 +33,12 @@ func findArticle(root *html.Node) (title string) {
 			}
 		}
 	}
-	return dom.Line(article.Title())
+	title = dom.Line(article.Title())
+	// Readability cuts the site's name off a title, and may take the hyphen in "Built-in" for the place to cut.
+	if element := dom.First(root, "title"); element != nil && title != "" {
+		if whole := dom.Line(dom.Text(element)); strings.Contains(whole, "-"+title) || strings.Contains(whole, title+"-") {
+			return whole
+		}
+	}
+	return title
 }

@@ -52,6 +52,12 @@ func (p *pruner) findRegion(body *html.Node) *html.Node {
 	for p.sizes[region].article < p.article || !dom.IsBlock(region) {
 		region = region.Parent
 	}
+	// On a reference page Readability may choose a table alone. The text that explains it is around it.
+	if s := p.sizes[region]; s.data*2 > s.text {
+		for region != body && p.sizes[region].text-p.sizes[region].data < shortText {
+			region = region.Parent
+		}
+	}
 	for n := range region.Ancestors() {
 		if dom.Is(n, "main", "article") || dom.Attr(n, "role") == "main" {
 			region = n
@@ -123,6 +129,8 @@ func (p *pruner) keeps(n *html.Node, inRegion bool, kinds map[string]bool) bool 
 		return !isChrome(n) && !s.mostlyLinks() && s.text > 0 && (kinds[kindOf(n)] || dom.Is(n, "h1") || s.data*2 > s.text)
 	case !dom.IsBlock(n) && dom.Find(n, dom.IsBlock) == nil: // Part of a sentence, unless it is a control such as "[edit]".
 		return !isChrome(n) || s.linked == 0 || s.prose() > len("[]") || (dom.Is(n, "a") && p.sizes[n.Parent].article > 0)
+	case isNote(n):
+		return true
 	case inMidst:
 		isLabel := s.prose() < shortText && s.data == 0 && !dom.Is(n, "footer", "p") && !dom.IsHeading(n)
 		return !isChrome(n) || (!s.mostlyLinks() && !isLabel)
@@ -146,6 +154,12 @@ func kindOf(n *html.Node) string {
 		return paragraph
 	}
 	return n.Data + " " + dom.Attr(n, "class")
+}
+
+// isNote reports whether an element holds footnotes, which Sphinx and EPUB put in an aside.
+func isNote(n *html.Node) bool {
+	return slices.Contains([]string{"note", "doc-footnote", "doc-endnotes"}, dom.Attr(n, "role")) ||
+		dom.HasClass(n, "footnote", "footnotes", "footnote-list")
 }
 
 // isLandmark reports whether the page says that an element is not its content.
