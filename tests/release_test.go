@@ -53,6 +53,7 @@ func TestThePackagesRunWithoutTheCheckout(t *testing.T) {
 		}
 	}
 	unpacked, _ := filepath.Glob(filepath.Join(dist, "*-"+runtime.GOOS+"-"+runtime.GOARCH, "mcpgate"))
+	Contains(t, ReadFile(t, filepath.Dir(unpacked[0]), "THIRD-PARTY-NOTICES.txt"), "The Go Authors", "wazero: NOTICE", "The PDFium Authors")
 	if program, err := elf.Open(unpacked[0]); runtime.GOOS == "linux" {
 		Must(t, err)
 		defer program.Close()
