@@ -111,6 +111,10 @@ bench-scale *flags:
 bench-bridge:
     scripts/bench-bridge
 
+# Measure how much of saved pages mcp-fetch keeps (-pages DIR), or what PDFs cost (-pdfs DIR). Give full paths
+bench-fetch *flags:
+    go test -tags=bench -run='^$' -bench=Fetch -benchtime=1x -timeout=30m ./tests "$@"
+
 # Compare calls through the hub with direct ones, and measure its lists
 bench-hub *flags:
     scripts/bench -bench=Hub "$@"

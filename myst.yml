@@ -34,6 +34,7 @@ project:
         - file: docs/api/oauth.md
         - file: docs/api/management.md
         - file: docs/api/backends.md
+        - file: docs/api/fetch.md
     - file: docs/architecture/index.md
       children:
         - file: docs/architecture/hub.md
