@@ -51,6 +51,8 @@ func toTeX(n *html.Node) string {
 		return group(parts[0]) + "_" + group(parts[1])
 	case dom.Is(n, "msubsup", "munderover") && len(parts) == 3:
 		return group(parts[0]) + "_" + group(parts[1]) + "^" + group(parts[2])
+	case dom.Is(n, "menclose"): // A bar, a box or a stroke, which may negate or cancel what it encloses.
+		return `\enclose{` + dom.Attr(n, "notation") + "}{" + strings.Join(parts, " ") + "}"
 	case dom.Is(n, "mfenced"):
 		return "(" + strings.Join(parts, ", ") + ")"
 	case dom.Is(n, "mtable"):

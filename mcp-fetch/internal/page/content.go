@@ -3,6 +3,7 @@ package page
 import (
 	"regexp"
 	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/net/html"
@@ -49,7 +50,7 @@ func (p *pruner) findRegion(body *html.Node) *html.Node {
 		return body
 	}
 	region := dom.Find(body, func(n *html.Node) bool { return n.Type == html.TextNode && p.sizes[n].article > 0 })
-	for p.sizes[region].article < p.article || !dom.IsBlock(region) {
+	for p.sizes[region].article < p.article || !dom.IsBlock(region) || dom.Is(region, "tbody", "tr") {
 		region = region.Parent
 	}
 	// On a reference page Readability may choose a table alone. The text that explains it is around it.
@@ -172,6 +173,9 @@ func isLandmark(n *html.Node) bool {
 // isChrome reports whether an element's tag, role or name says that it is not content. The id of a section, a heading or
 // a term says nothing, since it is made from their words.
 func isChrome(n *html.Node) bool {
+	if strings.Contains(dom.Attr(n, "class"), "embed") && dom.First(n, "blockquote") != nil { // A quoted post, in a "social-embed".
+		return false
+	}
 	hasOwnID := dom.Is(n, "div", "aside", "header", "form", "ul", "ol", "table") && !dom.HasClass(n, "section")
 	return isLandmark(n) || chromeName.MatchString(dom.Attr(n, "class")) || (hasOwnID && chromeName.MatchString(dom.Attr(n, "id")))
 }

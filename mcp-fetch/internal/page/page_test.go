@@ -94,6 +94,7 @@ func TestWhatStylesKeepApartStaysApart(t *testing.T) {
 		{"a table of roles", `<div role=table><div role=rowgroup><div role=row><b role=columnheader>A</b><b role=columnheader>B</b></div> <div role=row><p role=cell></p><p role=cell>2</div></div></div>`, "| A | B |\n|---|---|\n|  | 2 |", ""},
 		{"one word", `<span class=a>Hel</span><span class=b>lo</span> <span style="display:block;float:left">W</span>or&shy;<wbr>ld`, "Hello World", ""},
 		{"kept lines", "<p style='white-space:pre-wrap'>a\nb</p><div style='white-space: pre'>c\n  d</div>", "a  \nb…```\nc\n  d\n```", ""},
+		{"line numbers with inline styles", `<pre><span style="user-select:none"> 1</span><span>2 + p</span></pre>`, " 1 2 + p", ""},
 		{"highlighted lines", "<pre><span class=line><span class=ln>1</span>2</span><span class=line>3</span>\n<span class=line>4</span></pre>", "1 2\n3\n4\n", ""},
 	})
 }
@@ -109,6 +110,10 @@ func TestControlsAndEmbeddedThingsBecomeText(t *testing.T) {
 		{"a frameset", `<frameset><frame src=a><frame src=b></frameset>`, "/docs/a)…/docs/b)", ""},
 		{"a frame's own source", `<iframe srcdoc="<p>x"></iframe>`, "left out: set raw", ""},
 		{"a formula once", `<span><span class=katex-mathml><math alttext="x^2"></math></span><span aria-hidden=true>x2</span></span>`, "$x^2$", "x2"},
+		{"a typeset formula", `<p>So <mjx-container><mjx-math>x2</mjx-math><mjx-assistive-mml style="display:block"><math><msup><mi>x</mi><mn>2</mn></msup></math></mjx-assistive-mml></mjx-container>.`, "So $x^2$.", "x2"},
+		{"one with its source", `<span data-math="\frac12"><span class=katex><span class=vlist>21</span></span></span>`, `$\frac12$`, "21"},
+		{"one with none", `<p>a <span class=katex><span class=vlist>21</span></span> b <span class=katex>x=1</span> c <mjx-container><svg></svg></mjx-container>`, "a [A formula, left out…b x=1 c [A formula, left out", "21"},
+		{"a bar", `<math><menclose notation=top><mi>A</mi></menclose></math>`, `$\enclose{top}{A}$`, ""},
 		{"MathJax", `<p>So <script type="math/tex">a_1</script>.`, "So $a_1$.", ""},
 		{"images", `<base href=/img/><p>a<img src="data:," data-src=b.png><img src="data:image/png;base64,AA" alt=c><noscript><img src=t width=1></noscript>`, "![](https://site.example/img/b.png)![c]()", "base64…/t)"},
 		{"links", `<a href="javascript:go()">a</a> <a href="//u:p@other.example/">b</a>`, "a [b](https://other.example/)", ""},
@@ -138,6 +143,7 @@ func TestTheMainContentIsWhole(t *testing.T) {
 		{"a thread", site(post(prose) + post("Yes") + post("No")), "A colony…Yes…No", ""},
 		{"an index", site("<div>" + prose + "</div><div>" + links + "</div>"), "Alpha…Beta", "Menu"},
 		{"teasers", site("<div>" + prose + prose + "</div><div>" + links + "</div>"), "A colony…Left out", "Alpha"},
+		{"a quoted post", site(prose + `<div class=social-media-embed><blockquote>It is real <a href=x>18 November 2019</a></blockquote></div>` + prose), "It is real", ""},
 		{"sharing in the midst", site(prose + `<div class=share-bar><a href=x>Tweet</a></div>` + prose), "A colony", "Tweet"},
 	})
 	check(t, Options{Full: true}, []example{{"with full", site(prose), "Menu…A colony…Teaser…Small print", "Left out"}})

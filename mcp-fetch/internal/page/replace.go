@@ -38,10 +38,13 @@ func visibleRune(r rune) rune {
 
 // replaceElement changes an element in place, so that its attributes still say whether it is hidden. It reports whether it stays.
 func replaceElement(n *html.Node) bool {
-	// KaTeX and Wikipedia have a formula as MathML, which they hide, and then as a picture of it.
+	// Wikipedia has a formula as MathML, which it hides, and then as a picture of it.
 	if twin := n.PrevSibling; twin != nil && dom.Attr(n, "aria-hidden") == "true" && dom.Is(twin.FirstChild, "math") {
 		reveal(twin)
 		return false
+	}
+	if dom.Is(n, "mjx-container") || dom.HasClass(n, "katex") {
+		replaceFormula(n)
 	}
 	applyRole(n)
 	switch n.Data {

@@ -24,7 +24,8 @@ const (
 )
 
 var (
-	declaration = regexp.MustCompile(`(?i)(?:^|[;\s])(display|white-space)\s*:\s*([a-z-]+)`)
+	declaration  = regexp.MustCompile(`(?i)(?:^|[;\s])(display|white-space)\s*:\s*([a-z-]+)`)
+	unselectable = regexp.MustCompile(`user-select\s*:\s*none`)
 	// simpleSelector matches a selector that ends in a class, or in an element inside a class.
 	simpleSelector = regexp.MustCompile(`(?:^|[\s>\w])(\.[\w-]+)(?:[\s>]+([a-z]+))?$`)
 )
@@ -169,11 +170,21 @@ func separateLines(code *html.Node) {
 		case dom.Is(n, "code") && dom.Is(code, "pre") && dom.Is(n.NextSibling, "code"): // Lines, or versions of an example.
 			code.InsertBefore(dom.New("div"), n.NextSibling)
 		case !dom.Is(n, "span"):
-		case dom.HasClass(n, "ln", "lnt", "lineno", "linenos", "line-number", "linenumber") && !strings.ContainsAny(dom.Text(n), "\n"):
+		case isLineNumber(n):
 			n.AppendChild(dom.NewText(" "))
 		case dom.HasClass(n, "line", "code-line", "token-line", "cm-line"), dom.Has(n, "data-line"),
 			layoutOf(dom.Attr(n, "style"))&ownLine != 0:
 			dom.Rename(n, "div")
 		}
 	}
+}
+
+// isLineNumber knows a line's number by its class or, where styles are inline as in Hugo's pages, by its not being selectable.
+func isLineNumber(n *html.Node) bool {
+	isMarked := dom.HasClass(n, "ln", "lnt", "lineno", "linenos", "line-number", "linenumber") || unselectable.MatchString(dom.Attr(n, "style"))
+	if !isMarked {
+		return false
+	}
+	text := dom.Text(n)
+	return !strings.Contains(text, "\n") && (dom.Has(n, "class") || strings.TrimRight(text, "0123456789") != text)
 }
