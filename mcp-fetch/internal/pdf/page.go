@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -30,8 +31,14 @@ func (p page) caveat() string {
 		return ": no text"
 	case p.Guessed:
 		return ": its fonts do not say which characters they show, so this text may be wrong"
+	case strings.ContainsFunc(p.Text, isRightToLeft): // PDFium has to guess the order, and often gets it wrong.
+		return ": its right-to-left words, or their letters, may be in reverse order"
 	}
 	return ""
+}
+
+func isRightToLeft(r rune) bool {
+	return unicode.In(r, unicode.Arabic, unicode.Hebrew, unicode.Syriac, unicode.Thaana)
 }
 
 // format joins pages, of which the first has the number from. What it writes for a page never depends on how many follow,
@@ -43,7 +50,7 @@ func format(pages []page, from, total int) string {
 			"Look for another copy, or ask the user to attach the file.]"
 	}
 	var text strings.Builder
-	text.WriteString("[The text of a PDF. Its images are left out: open the file to see them.]")
+	text.WriteString("[The text of a PDF, in the order in which it is drawn. Its images are left out: open the file to see them.]")
 	for i, p := range pages {
 		fmt.Fprintf(&text, "\n\n[Page %d of %d%s]", from+i, total, p.caveat())
 		if p.Text != "" {

@@ -35,6 +35,7 @@ type document struct {
 	pdfium pdfium.Pdfium
 	handle references.FPDF_DOCUMENT
 	pages  int
+	form   references.FPDF_FORMHANDLE // Opened at the first field.
 }
 
 // reserved is the sandbox's memory, allocated once. Growing it would take copies, and what is not used yet costs nothing.
@@ -77,7 +78,7 @@ func open(instance pdfium.Pdfium, file []byte) (*document, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &document{instance, opened.Document, count.PageCount}, nil
+	return &document{pdfium: instance, handle: opened.Document, pages: count.PageCount}, nil
 }
 
 // read reads a page, counted from 1. After an error, PDFium cannot be used again.
@@ -90,10 +91,12 @@ func (d *document) read(number int) (page, error) {
 		return page{}, err
 	}
 	target := requests.Page{ByReference: &loaded.Page}
-	if err := d.flatten(target); err != nil {
+	fields, err := d.readAnnotations(target)
+	if err != nil {
 		return page{}, err
 	}
 	p, err := d.text(target)
+	p.Text = clean(strings.Join(append([]string{p.Text}, fields...), "\n"))
 	if err == nil && p.characters() < littleText {
 		p.Graphics, err = d.hasGraphics(target, p.Text == "")
 	}
@@ -101,33 +104,6 @@ func (d *document) read(number int) (page, error) {
 		_, err = d.pdfium.FPDF_ClosePage(&requests.FPDF_ClosePage{Page: loaded.Page})
 	}
 	return p, err
-}
-
-// flatten makes a page's filled-in fields and stamps, which are annotations, part of its content. That loads the page
-// again, so it is spared if it has only links.
-func (d *document) flatten(target requests.Page) error {
-	count, err := d.pdfium.FPDFPage_GetAnnotCount(&requests.FPDFPage_GetAnnotCount{Page: target})
-	if err != nil {
-		return err
-	}
-	for i := range count.Count {
-		annotation, err := d.pdfium.FPDFPage_GetAnnot(&requests.FPDFPage_GetAnnot{Page: target, Index: i})
-		if err != nil {
-			continue // The entry is not an annotation.
-		}
-		kind, err := d.pdfium.FPDFAnnot_GetSubtype(&requests.FPDFAnnot_GetSubtype{Annotation: annotation.Annotation})
-		if err != nil {
-			return err
-		}
-		if _, err := d.pdfium.FPDFPage_CloseAnnot(&requests.FPDFPage_CloseAnnot{Annotation: annotation.Annotation}); err != nil {
-			return err
-		}
-		if kind.Subtype != enums.FPDF_ANNOT_SUBTYPE_LINK {
-			_, err := d.pdfium.FPDFPage_Flatten(&requests.FPDFPage_Flatten{Page: target})
-			return err
-		}
-	}
-	return nil
 }
 
 func (d *document) text(target requests.Page) (page, error) {
@@ -155,7 +131,7 @@ func (d *document) text(target requests.Page) (page, error) {
 		}
 	}
 	_, err = d.pdfium.FPDFText_ClosePage(&requests.FPDFText_ClosePage{TextPage: loaded.TextPage})
-	return page{Text: clean(text.Text), Guessed: unmapped*4 > tried}, err
+	return page{Text: text.Text, Guessed: unmapped*4 > tried}, err
 }
 
 // hasGraphics reports whether a page has an image or, if any will do, a drawing.

@@ -86,6 +86,21 @@ func TestEachPageSaysWhatItsTextLacks(t *testing.T) {
 		"[Page 4 of 7: an image with little text", "Stamp", "[Page 5 of 7: its fonts", "[Page 6 of 7: it is damaged", "[Page 7 of 7]\nseven")
 }
 
+// The fields have no appearance, as when a file leaves drawing them to the viewer.
+func TestFilledInFieldsAreRead(t *testing.T) {
+	t.Parallel()
+	const widget = "<</Type/Annot/Subtype/Widget/Rect[9 9 99 20]%s>>"
+	file := build("", []string{
+		"<</FT/Tx/T(Name)/V(Alice)/Kids[4 0 R]>>", fmt.Sprintf(widget, "/Parent 3 0 R"),
+		fmt.Sprintf(widget, "/FT/Tx/T(Empty)/V()"), fmt.Sprintf(widget, "/FT/Tx/T(Hidden)/V(x)/F 2"),
+		fmt.Sprintf(widget, "/FT/Btn/T(Agrees)/V/Yes/AS/Yes/AP<</N<</Yes 8 0 R>>>>"), stream("", ""),
+		fmt.Sprintf(widget, "/FT/Tx/T(Word)/V<FEFF05D005D1>"),
+	}, says("one"))
+	file = bytes.Replace(file, []byte("/Catalog"), []byte("/Catalog/AcroForm<</NeedAppearances true/Fields[3 0 R 5 0 R 6 0 R 7 0 R 9 0 R]>>"), 1)
+	file = bytes.Replace(file, []byte("/MediaBox"), []byte("/Annots[4 0 R 5 0 R 6 0 R 7 0 R 9 0 R]/MediaBox"), 1)
+	expect(t.Context(), t, NewReader(), file, 1, "may be in reverse order]\none", "\n[Field Name] Alice\n[Field Agrees] Yes\n[Field Word] אב")
+}
+
 func TestFilesWithNoTextAreToldApart(t *testing.T) {
 	t.Parallel()
 	key := strings.Repeat("ab", 32)
