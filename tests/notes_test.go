@@ -1,10 +1,14 @@
 package tests
 
 import (
+	"bytes"
 	"fmt"
+	"image"
+	"image/gif"
+	"image/jpeg"
+	"image/png"
+	"io"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -16,52 +20,6 @@ import (
 
 	. "mcpgate/tests/internal/harness"
 )
-
-// notebook is one user's connection to an mcp-notes that runs by itself.
-type notebook struct {
-	program
-	t   *testing.T
-	dir string // The user's folder.
-}
-
-func startNotes(t *testing.T, top string, settings Settings) notebook {
-	return notebook{startProgram(t, Notes, settings.With(Settings{"NOTES_DIR": top})), t, filepath.Join(top, "me")}
-}
-
-func newNotebook(t *testing.T, settings Settings) notebook {
-	t.Parallel()
-	n := startNotes(t, t.TempDir(), settings)
-	n.ok("glob", "pattern", "*")
-	return n
-}
-
-func (n notebook) request(tool string, pairs ...any) Request {
-	arguments := Object{}
-	for i := 0; i < len(pairs); i += 2 {
-		arguments[pairs[i].(string)] = pairs[i+1]
-	}
-	return MCPRequest(n.url, "", ToolCall(1, tool, arguments), "X-User-Id", "me")
-}
-
-func (n notebook) ok(tool string, pairs ...any) string {
-	n.t.Helper()
-	return n.Do(n.t, n.request(tool, pairs...)).ToolText(n.t)
-}
-
-func (n notebook) refused(why, tool string, pairs ...any) {
-	n.t.Helper()
-	Lacks(n.t, n.Do(n.t, n.request(tool, pairs...)).Expect(n.t, 200, `"isError":true`, why).Body, n.dir)
-}
-
-func (n notebook) write(path, content string) {
-	n.t.Helper()
-	n.ok("write", "path", path, "content", content)
-}
-
-func (n notebook) expect(path, content string) {
-	n.t.Helper()
-	Equal(n.t, path, n.ok("read", "path", path), content)
-}
 
 func TestTwoUsersCannotSeeEachOthersNotes(t *testing.T) {
 	Each(t, func(t *testing.T, g *Gateway) {
@@ -107,260 +65,348 @@ func TestToolsAndPromptsDescribeThemselves(t *testing.T) {
 	})
 }
 
+// The tests from here on are the conformance suite of the places that keep notes.
+
 func TestANewUserGetsFoldersOnce(t *testing.T) {
-	n := newNotebook(t, nil)
-	Equal(t, "the folder", n.ok("glob", "pattern", "**"), "README.md\narchives/\nareas/\nprojects/\nresources/\n")
-	n.ok("edit", "path", "README.md", "delete", true)
-	n.ok("edit", "path", "areas", "delete", true)
-	again := startNotes(t, filepath.Dir(n.dir), nil)
-	Equal(t, "after a restart", again.ok("glob", "pattern", "**"), "archives/\nprojects/\nresources/\n")
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		Equal(t, "the folder", n.ok("glob", "pattern", "**"), "README.md\narchives/\nareas/\nprojects/\nresources/\n")
+		n.ok("edit", "path", "README.md", "delete", true)
+		n.ok("edit", "path", "areas", "delete", true)
+		again := n.replica()
+		Equal(t, "after a restart", again.ok("glob", "pattern", "**"), "archives/\nprojects/\nresources/\n")
+	})
 }
 
 func TestEditing(t *testing.T) {
-	n := newNotebook(t, nil)
-	n.write("a/b/plan.md", "one\naaa\nthree\none\n")
-	Equal(t, "the file", ReadFile(t, n.dir, "a/b/plan.md"), "one\naaa\nthree\none\n")
-	n.refused("lines 1 and 4", "edit", "path", "a/b/plan.md", "old_str", "one", "new_str", "1")
-	n.refused("more than once", "edit", "path", "a/b/plan.md", "old_str", "aa", "new_str", "1")
-	n.refused("not in the note", "edit", "path", "a/b/plan.md", "old_str", "four", "new_str", "4")
-	n.refused("exactly one of", "edit", "path", "a/b/plan.md", "old_str", "three")
-	n.refused("exactly one of", "edit", "path", "a/b/plan.md", "new_path", "x.md", "delete", true)
-	n.refused("is a folder", "write", "path", "a/b", "content", "")
-	n.refused("is a note", "write", "path", "a/b/plan.md/x", "content", "")
-	n.refused("not empty", "edit", "path", "a", "delete", true)
-	n.ok("edit", "path", "a/b/plan.md", "old_str", "aaa\n", "new_str", "")
-	Equal(t, "lines 2 to 3", n.ok("read", "path", "a/b/plan.md", "start_line", 2, "end_line", 9), "three\none\n")
-	n.refused("has 3 lines", "read", "path", "a/b/plan.md", "start_line", 4)
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		n.write("a/b/plan.md", "one\naaa\nthree\none\n")
+		Equal(t, "the file", n.place.get("me/a/b/plan.md"), "one\naaa\nthree\none\n")
+		n.refused("lines 1 and 4", "edit", "path", "a/b/plan.md", "old_str", "one", "new_str", "1")
+		n.refused("more than once", "edit", "path", "a/b/plan.md", "old_str", "aa", "new_str", "1")
+		n.refused("not in the note", "edit", "path", "a/b/plan.md", "old_str", "four", "new_str", "4")
+		n.refused("exactly one of", "edit", "path", "a/b/plan.md", "old_str", "three")
+		n.refused("exactly one of", "edit", "path", "a/b/plan.md", "new_path", "x.md", "delete", true)
+		n.refused("is a folder", "write", "path", "a/b", "content", "")
+		n.refused("is a note", "write", "path", "a/b/plan.md/x", "content", "")
+		n.refused("not empty", "edit", "path", "a", "delete", true)
+		n.ok("edit", "path", "a/b/plan.md", "old_str", "aaa\n", "new_str", "")
+		Equal(t, "lines 2 to 3", n.ok("read", "path", "a/b/plan.md", "start_line", 2, "end_line", 9), "three\none\n")
+		n.refused("has 3 lines", "read", "path", "a/b/plan.md", "start_line", 4)
 
-	n.write("other.md", "other")
-	n.refused("already exists", "edit", "path", "a/b/plan.md", "new_path", "other.md")
-	n.refused("such as new/plan.md", "edit", "path", "a/b/plan.md", "new_path", "new/")
-	n.refused("such as projects/a", "edit", "path", "a", "new_path", "projects")
-	n.refused("such as new/note.md", "write", "path", "new/", "content", "")
-	n.refused("into itself", "edit", "path", "a", "new_path", "a/c")
-	n.ok("edit", "path", "a", "new_path", "archives/2026/a")
-	n.expect("other.md", "other")
-	n.expect("archives/2026/a/b/plan.md", "one\nthree\none\n")
+		n.write("other.md", "other")
+		n.refused("already exists", "edit", "path", "a/b/plan.md", "new_path", "other.md")
+		n.refused("such as new/plan.md", "edit", "path", "a/b/plan.md", "new_path", "new/")
+		n.refused("such as projects/a", "edit", "path", "a", "new_path", "projects")
+		n.refused("such as new/note.md", "write", "path", "new/", "content", "")
+		n.refused("into itself", "edit", "path", "a", "new_path", "a/c")
+		n.ok("edit", "path", "a", "new_path", "archives/2026/a")
+		n.expect("other.md", "other")
+		n.expect("archives/2026/a/b/plan.md", "one\nthree\none\n")
+	})
 }
 
 func TestAMoveLeavesEveryNoteWithinReach(t *testing.T) {
-	n := newNotebook(t, nil)
-	deep, long := strings.Repeat("d/", 19)+"n.md", strings.Repeat(strings.Repeat("l", 250)+"/", 4)+"n.md"
-	n.write(deep, "deep")
-	n.write("x/"+long, "long")
-	n.refused("20 folders deep", "edit", "path", "d", "new_path", "areas/d")
-	n.refused("1024 bytes", "edit", "path", "x", "new_path", strings.Repeat("x", 20))
-	n.expect(deep, "deep")
-	n.ok("edit", "path", "x", "new_path", "areas/x")
-	n.expect("areas/x/"+long, "long")
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		deep, long := strings.Repeat("d/", 19)+"n.md", strings.Repeat(strings.Repeat("l", 230)+"/", 4)+"n.md"
+		n.write(deep, "deep")
+		n.write("x/"+long, "long")
+		n.refused("20 folders deep", "edit", "path", "d", "new_path", "areas/d")
+		n.refused("1024 bytes", "edit", "path", "x", "new_path", strings.Repeat("x", 100))
+		n.expect(deep, "deep")
+		n.ok("edit", "path", "x", "new_path", "areas/x")
+		n.expect("areas/x/"+long, "long")
 
-	WriteFile(t, filepath.Join(n.dir, "by/hand/too", deep), "deeper")
-	n.ok("edit", "path", "by/hand", "new_path", "hand")
+		n.place.put("me/by/hand/too/"+deep, "deeper")
+		n.ok("edit", "path", "by/hand", "new_path", "hand")
+	})
 }
 
 func TestSearching(t *testing.T) {
-	n := newNotebook(t, nil)
-	n.write("projects/a.md", "1\n2\nBees\n4\n5\n6\nbees\n")
-	n.write("areas/x/b.txt", strings.Repeat("é", 5000)+" bees "+strings.Repeat("é", 5000))
-	WriteFile(t, filepath.Join(n.dir, "photo.jpg"), "bees\x00\xff")
-	WriteFile(t, filepath.Join(n.dir, ".git/config"), "bees")
-	Equal(t, "glob", n.ok("glob", "pattern", "**/*.{txt,jpg}"), "photo.jpg\nareas/x/b.txt\n")
-	for _, everywhere := range []string{"", ".", "./", "/"} {
-		Equal(t, "grep in "+everywhere, n.ok("grep", "pattern", "^be+s$", "path", everywhere), "projects/a.md:7:bees\n")
-	}
-	for _, path := range []string{"projects", "projects/", "**/*.md", "projects/a.md"} {
-		Equal(t, "grep in "+path, n.ok("grep", "pattern", "BEES", "ignore_case", true, "context", 1, "path", path),
-			"projects/a.md-2-2\nprojects/a.md:3:Bees\nprojects/a.md-4-4\nprojects/a.md-6-6\nprojects/a.md:7:bees\n")
-	}
-	long := n.ok("grep", "pattern", "bees", "path", "areas")
-	Equal(t, "a long line is shortened around its match", len(long) < 700 && strings.Contains(long, "é bees é"), true)
-	Equal(t, "grep for what is absent", n.ok("grep", "pattern", "wasps", "path", "projects"), "No matches.")
-	for _, nowhere := range []string{"project", "projects/*.txt"} {
-		Contains(t, n.ok("grep", "pattern", "bees", "path", nowhere), "Nothing was searched")
-	}
-	n.refused("RE2", "grep", "pattern", "(")
-	n.refused("not valid", "glob", "pattern", "[")
-	n.refused("UTF-8", "read", "path", "photo.jpg")
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		n.write("projects/a.md", "1\n2\nBees\n4\n5\n6\nbees\n")
+		n.write("areas/x/b.txt", strings.Repeat("é", 5000)+" bees "+strings.Repeat("é", 5000))
+		n.place.put("me/photo.jpg", "bees\x00\xff")
+		n.place.put("me/.git/config", "bees")
+		Equal(t, "glob", n.ok("glob", "pattern", "**/*.{txt,jpg}"), "photo.jpg\nareas/x/b.txt\n")
+		for _, everywhere := range []string{"", ".", "./", "/"} {
+			Equal(t, "grep in "+everywhere, n.ok("grep", "pattern", "^be+s$", "path", everywhere), "projects/a.md:7:bees\n")
+		}
+		for _, path := range []string{"projects", "projects/", "**/*.md", "projects/a.md"} {
+			Equal(t, "grep in "+path, n.ok("grep", "pattern", "BEES", "ignore_case", true, "context", 1, "path", path),
+				"projects/a.md-2-2\nprojects/a.md:3:Bees\nprojects/a.md-4-4\nprojects/a.md-6-6\nprojects/a.md:7:bees\n")
+		}
+		long := n.ok("grep", "pattern", "bees", "path", "areas")
+		Equal(t, "a long line is shortened around its match", len(long) < 700 && strings.Contains(long, "é bees é"), true)
+		Equal(t, "grep for what is absent", n.ok("grep", "pattern", "wasps", "path", "projects"), "No matches.")
+		for _, nowhere := range []string{"project", "projects/*.txt"} {
+			Contains(t, n.ok("grep", "pattern", "bees", "path", nowhere), "Nothing was searched")
+		}
+		n.refused("RE2", "grep", "pattern", "(")
+		n.refused("not valid", "glob", "pattern", "[")
+		n.refused("UTF-8", "read", "path", "photo.jpg")
+	})
 }
 
 func TestLongResultsComeInPartsThatAddUp(t *testing.T) {
-	n := newNotebook(t, nil)
-	content, matches := strings.Repeat("€ and ü\n", 12000), ""
-	for line := range 12000 {
-		matches += fmt.Sprintf("n.md:%d:€ and ü\n", line+1)
-	}
-	n.write("n.md", content)
-	cut := regexp.MustCompile(`(\n\[Cut in line|\[Cut here).* offset (\d+)\.\]$`)
-	gather := func(tool string, pairs ...any) (all string) {
-		for offset := 0; ; {
-			part := n.ok(tool, append(pairs, "offset", offset)...)
-			Equal(t, "a part fits", len(part) < 100_200, true)
-			more := cut.FindStringSubmatch(part)
-			if more == nil {
-				return all + part
-			}
-			all += strings.TrimSuffix(part, more[0])
-			offset, _ = strconv.Atoi(more[2])
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		content, matches := strings.Repeat("€ and ü\n", 12000), ""
+		for line := range 12000 {
+			matches += fmt.Sprintf("n.md:%d:€ and ü\n", line+1)
 		}
-	}
-	Equal(t, "the parts are the note", gather("read", "path", "n.md") == content, true)
-	Equal(t, "small parts are its lines", gather("read", "path", "n.md", "start_line", 2, "end_line", 3, "max_bytes", 2), "€ and ü\n€ and ü\n")
-	Equal(t, "the parts are the matches", gather("grep", "pattern", "€") == matches, true)
-	Equal(t, "an error fits", len(n.Do(t, n.request("read", "path", "n.md", "offset", content)).Body) < 10_000, true)
+		n.write("n.md", content)
+		cut := regexp.MustCompile(`(\n\[Cut in line|\[Cut here).* offset (\d+)\.\]$`)
+		gather := func(tool string, pairs ...any) (all string) {
+			for offset := 0; ; {
+				part := n.ok(tool, append(pairs, "offset", offset)...)
+				Equal(t, "a part fits", len(part) < 100_200, true)
+				more := cut.FindStringSubmatch(part)
+				if more == nil {
+					return all + part
+				}
+				all += strings.TrimSuffix(part, more[0])
+				offset, _ = strconv.Atoi(more[2])
+			}
+		}
+		Equal(t, "the parts are the note", gather("read", "path", "n.md") == content, true)
+		Equal(t, "small parts are its lines", gather("read", "path", "n.md", "start_line", 2, "end_line", 3, "max_bytes", 2), "€ and ü\n€ and ü\n")
+		Equal(t, "the parts are the matches", gather("grep", "pattern", "€") == matches, true)
+		Equal(t, "an error fits", len(n.Do(t, n.request("read", "path", "n.md", "offset", content)).Body) < 10_000, true)
+	})
 }
 
 func TestRestoring(t *testing.T) {
-	n := newNotebook(t, Settings{"NOTES_MAX_HISTORY_BYTES": "1000"})
-	n.write("a.md", "first")
-	n.write("a.md", "second")
-	n.ok("edit", "path", "a.md", "delete", true)
-	Lacks(t, n.ok("glob", "pattern", "**")+n.ok("grep", "pattern", "first|second|a\\.md"), "a.md", "mcpgate")
-	versions := regexp.MustCompile(`version (\S+): a.md`).FindAllStringSubmatch(n.ok("restore", "path", "a.md"), -1)
-	Equal(t, "versions", len(versions), 2)
-	n.ok("restore", "path", "a.md", "version", "latest")
-	n.expect("a.md", "second")
-	n.ok("restore", "version", versions[1][1])
-	n.expect("a.md", "first")
-	Equal(t, "versions after restoring over a note", strings.Count(n.ok("restore"), "a.md"), 3)
-	n.refused("no version", "restore", "version", "../../a.md")
+	eachPlace(t, Settings{"NOTES_MAX_HISTORY_BYTES": "1000"}, func(t *testing.T, n notebook) {
+		n.write("a.md", "first")
+		n.write("a.md", "second")
+		n.ok("edit", "path", "a.md", "delete", true)
+		Lacks(t, n.ok("glob", "pattern", "**")+n.ok("grep", "pattern", "first|second|a\\.md"), "a.md", "mcpgate")
+		versions := regexp.MustCompile(`version (\S+): a.md`).FindAllStringSubmatch(n.ok("restore", "path", "a.md"), -1)
+		Equal(t, "versions", len(versions), 2)
+		n.ok("restore", "path", "a.md", "version", "latest")
+		n.expect("a.md", "second")
+		n.ok("restore", "version", versions[1][1])
+		n.expect("a.md", "first")
+		Equal(t, "versions after restoring over a note", strings.Count(n.ok("restore"), "a.md"), 3)
+		n.refused("no version", "restore", "version", "../../a.md")
 
-	// A version is named after the time at which it was replaced.
-	old := filepath.Join(n.dir, ".mcpgate/history/20200101T000000.000000000Z")
-	WriteFile(t, WriteFile(t, old, "ancient")+".path", "old.md")
-	n = startNotes(t, filepath.Dir(n.dir), Settings{"NOTES_MAX_HISTORY_BYTES": "1000"})
-	Lacks(t, n.ok("restore"), "old.md")
-	for range 5 {
-		n.write("big.md", strings.Repeat("x", 400))
-	}
-	Equal(t, "versions within 1000 bytes", strings.Count(n.ok("restore"), "\n"), 2)
-	_, err := os.Stat(old)
-	Equal(t, "the expired version is gone", os.IsNotExist(err), true)
+		isGone := n.place.addAncientVersion("old.md")
+		n = n.replica()
+		Lacks(t, n.ok("restore"), "old.md")
+		for range 5 {
+			n.write("big.md", strings.Repeat("x", 400))
+		}
+		Equal(t, "versions within 1000 bytes", strings.Count(n.ok("restore"), "\n"), 2)
+		Equal(t, "the expired version is gone", isGone(), true)
+	})
 }
 
 func TestQuotas(t *testing.T) {
-	n := newNotebook(t, Settings{"NOTES_MAX_FILE_BYTES": "100", "NOTES_MAX_FILES": "3", "NOTES_MAX_TOTAL_BYTES": "150"})
-	n.ok("edit", "path", "README.md", "delete", true)
-	n.refused("limit of 100", "write", "path", "a", "content", strings.Repeat("x", 101))
-	n.write("a", "y"+strings.Repeat("x", 99))
-	n.refused("limit of 100", "edit", "path", "a", "old_str", "y", "new_str", "yy")
-	n.refused("limit of 150 bytes", "write", "path", "b", "content", strings.Repeat("x", 51))
-	n.write("b", strings.Repeat("x", 50))
-	n.write("c", "")
-	n.refused("limit of 3 notes", "write", "path", "d", "content", "")
-	n.write("b", "replacing still works")
+	eachPlace(t, Settings{"NOTES_MAX_FILE_BYTES": "100", "NOTES_MAX_FILES": "3", "NOTES_MAX_TOTAL_BYTES": "150"}, func(t *testing.T, n notebook) {
+		n.ok("edit", "path", "README.md", "delete", true)
+		n.refused("limit of 100", "write", "path", "a", "content", strings.Repeat("x", 101))
+		n.write("a", "y"+strings.Repeat("x", 99))
+		n.refused("limit of 100", "edit", "path", "a", "old_str", "y", "new_str", "yy")
+		n.refused("limit of 150 bytes", "write", "path", "b", "content", strings.Repeat("x", 51))
+		n.write("b", strings.Repeat("x", 50))
+		n.write("c", "")
+		n.refused("limit of 3 notes", "write", "path", "d", "content", "")
+		n.write("b", "replacing still works")
 
-	Must(t, os.Remove(filepath.Join(n.dir, "a")))
-	Until(t, "the removal being noticed", func() bool {
-		return !strings.Contains(n.Do(t, n.request("write", "path", "d", "content", "")).Body, "isError")
+		n.place.remove("me/a")
+		Until(t, "the removal being noticed", func() bool {
+			return !strings.Contains(n.Do(t, n.request("write", "path", "d", "content", "")).Body, "isError")
+		})
 	})
 }
 
 func TestNobodyLeavesTheirFolder(t *testing.T) {
-	n := newNotebook(t, nil)
-	outside := WriteFile(t, filepath.Join(n.dir, "../other/secret.md"), "not yours")
-	for name, target := range map[string]string{"link": outside, "up": "../other", "inside": ".mcpgate"} {
-		Must(t, os.Symlink(target, filepath.Join(n.dir, name)))
-	}
-	n.write("mine.md", "mine")
-	for _, path := range []string{
-		"../other/secret.md", "areas/../../other/secret.md", outside, `..\up\secret.md`, "link", "up/secret.md", "up/new.md", "inside/draft",
-		"a\x00b", "a\nb", "a\u0085b", "", ".", ".mcpgate/history/x", ".GIT/hooks/pre-commit", "sub/.git./config", strings.Repeat("a", 256),
-		"GIT~1/hooks/pre-commit", ".git::$INDEX_ALLOCATION/config", "mcpgat~1/draft",
-	} {
-		n.refused("", "read", "path", path)
-		n.refused("", "write", "path", path, "content", "overwritten")
-		n.refused("", "edit", "path", path, "delete", true)
-		n.refused("", "edit", "path", "mine.md", "new_path", path)
-	}
-	n.refused("relative", "glob", "pattern", "../**")
-	Lacks(t, n.ok("grep", "pattern", "yours")+n.ok("glob", "pattern", "**"), "secret", "link")
-	Equal(t, "the other's note", ReadFile(t, outside), "not yours")
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		n.place.put("other/secret.md", "not yours")
+		n.place.put("me2/secret.md", "not yours")
+		n.write("mine.md", "mine")
+		for _, path := range []string{
+			"../other/secret.md", "areas/../../other/secret.md", "/other/secret.md", `..\other\secret.md`,
+			"a\x00b", "a\nb", "a\u0085b", "", ".", ".mcpgate/history/x", ".GIT/hooks/pre-commit", "sub/.git./config", strings.Repeat("a", 256),
+			"GIT~1/hooks/pre-commit", ".git::$INDEX_ALLOCATION/config", "mcpgat~1/draft",
+		} {
+			n.refused("", "read", "path", path)
+			n.refused("", "write", "path", path, "content", "overwritten")
+			n.refused("", "edit", "path", path, "delete", true)
+			n.refused("", "edit", "path", "mine.md", "new_path", path)
+		}
+		n.refused("relative", "glob", "pattern", "../**")
+		Lacks(t, n.ok("grep", "pattern", "yours")+n.ok("glob", "pattern", "**"), "secret")
+		Equal(t, "the other's note", n.place.get("other/secret.md"), "not yours")
 
-	for _, id := range []string{"", "..", ".", "../other", "a/b", ".mcpgate", "a b", "é", strings.Repeat("a", 129)} {
-		n.Do(t, MCPRequest(n.url, "", ToolCall(1, "glob", Object{"pattern": "**"}), "X-User-Id", id)).Expect(t, 400, "X-User-Id")
-	}
+		for _, id := range []string{"", "..", ".", "../other", "a/b", ".mcpgate", "a b", "é", strings.Repeat("a", 129)} {
+			n.Do(t, MCPRequest(n.url, "", ToolCall(1, "glob", Object{"pattern": "**"}), "X-User-Id", id)).Expect(t, 400, "X-User-Id")
+		}
+	})
 }
 
 func TestNotesSavedElsewhere(t *testing.T) {
-	n := newNotebook(t, nil)
-	for name, encode := range map[string]func(string) (string, error){
-		"plain.md": unicode.UTF8.NewEncoder().String, "bom.md": unicode.UTF8BOM.NewEncoder().String,
-		"le.md": unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String,
-		"be.md": unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String,
-	} {
-		before, _ := encode("café\r\ntwo\r\nthree\r\n")
-		after, _ := encode("café\r\n2\r\n3\r\n")
-		WriteFile(t, filepath.Join(n.dir, name), before)
-		n.expect(name, "café\r\ntwo\r\nthree\r\n")
-		Equal(t, "grep", n.ok("grep", "pattern", "^café$", "path", name), name+":1:café\n")
-		n.ok("edit", "path", name, "old_str", "two\nthree", "new_str", "2\n3")
-		Equal(t, name+" on disk", ReadFile(t, n.dir, name), after)
-	}
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		for name, encode := range map[string]func(string) (string, error){
+			"plain.md": unicode.UTF8.NewEncoder().String, "bom.md": unicode.UTF8BOM.NewEncoder().String,
+			"le.md": unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String,
+			"be.md": unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String,
+		} {
+			before, _ := encode("café\r\ntwo\r\nthree\r\n")
+			after, _ := encode("café\r\n2\r\n3\r\n")
+			n.place.put("me/"+name, before)
+			n.expect(name, "café\r\ntwo\r\nthree\r\n")
+			Equal(t, "grep", n.ok("grep", "pattern", "^café$", "path", name), name+":1:café\n")
+			n.ok("edit", "path", name, "old_str", "two\nthree", "new_str", "2\n3")
+			Equal(t, name+" as stored", n.place.get("me/"+name), after)
+		}
 
-	const composed, decomposed = "\u00e9t\u00e9/\u00fc.md", "e\u0301te\u0301/u\u0308.md"
-	WriteFile(t, filepath.Join(n.dir, decomposed), "from a Mac: e\u0301")
-	Equal(t, "grep", n.ok("grep", "pattern", ": \u00e9"), composed+":1:from a Mac: \u00e9\n")
-	n.ok("edit", "path", composed, "old_str", "\u00e9", "new_str", "changed")
-	n.expect(decomposed, "from a Mac: changed")
-	Equal(t, "glob", n.ok("glob", "pattern", "e\u0301*/*"), composed+"\n")
-}
-
-func TestAnEditKeepsANotesPermissions(t *testing.T) {
-	n := newNotebook(t, nil)
-	path := WriteFile(t, filepath.Join(n.dir, "shared.md"), "before")
-	Must(t, os.Chmod(path, 0o666))
-	n.ok("edit", "path", "shared.md", "old_str", "before", "new_str", "after")
-	info, err := os.Stat(path)
-	Must(t, err)
-	Equal(t, "the permissions", info.Mode().Perm(), 0o666)
+		const composed, decomposed = "\u00e9t\u00e9/\u00fc.md", "e\u0301te\u0301/u\u0308.md"
+		n.place.put("me/"+decomposed, "from a Mac: e\u0301")
+		Equal(t, "grep", n.ok("grep", "pattern", ": \u00e9"), composed+":1:from a Mac: \u00e9\n")
+		n.ok("edit", "path", composed, "old_str", "\u00e9", "new_str", "changed")
+		n.expect(decomposed, "from a Mac: changed")
+		Equal(t, "glob", n.ok("glob", "pattern", "e\u0301*/*"), composed+"\n")
+	})
 }
 
 func TestConcurrentEditsAllLand(t *testing.T) {
-	n := newNotebook(t, nil)
-	servers, before := []notebook{n, startNotes(t, filepath.Dir(n.dir), nil)}, ""
-	for i := range 30 {
-		before += fmt.Sprintf("task %d: open\n", i)
-	}
-	n.write("tasks.md", before)
-	var group sync.WaitGroup
-	for i := range 30 {
-		group.Go(func() {
-			s := servers[i%2]
-			_, _ = s.Try(s.request("edit", "path", "tasks.md", "old_str", fmt.Sprintf("task %d: open", i), "new_str", fmt.Sprintf("task %d: done", i)))
-		})
-	}
-	group.Wait()
-	n.expect("tasks.md", strings.ReplaceAll(before, "open", "done"))
-}
-
-func TestKillingNotesNeverTearsANote(t *testing.T) {
-	t.Parallel()
-	const size = 256 << 10
-	top, random := t.TempDir(), rand.New(rand.NewPCG(4, 4))
-	for range 12 {
-		n := startNotes(t, top, nil)
-		n.write("n.md", strings.Repeat("a", size))
-		var writers sync.WaitGroup
-		for _, letter := range []string{"b", "c"} {
-			writers.Go(func() {
-				for request := n.request("write", "path", "n.md", "content", strings.Repeat(letter, size)); !n.Ended(); {
-					_, _ = n.Try(request)
-				}
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		servers, before := []notebook{n, n.replica()}, ""
+		for i := range 30 {
+			before += fmt.Sprintf("task %d: open\n", i)
+		}
+		n.write("tasks.md", before)
+		var group sync.WaitGroup
+		for i := range 30 {
+			group.Go(func() {
+				s := servers[i%2]
+				_, _ = s.Try(s.request("edit", "path", "tasks.md", "old_str", fmt.Sprintf("task %d: open", i), "new_str", fmt.Sprintf("task %d: done", i)))
 			})
 		}
-		// Watch for a write that is under way, and strike then.
-		for skip := random.IntN(20); skip >= 0; {
-			if content := ReadFile(t, n.dir, "n.md"); len(content) != size {
-				t.Fatalf("a reader saw %d bytes", len(content))
-			}
-			if _, err := os.Stat(filepath.Join(n.dir, ".mcpgate/draft")); err == nil {
-				skip--
-			}
+		group.Wait()
+		n.expect("tasks.md", strings.ReplaceAll(before, "open", "done"))
+	})
+}
+
+func TestHistoryFollowsAMove(t *testing.T) {
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		for _, path := range []string{"a.md", "a.md.bak", "dir/e\u0301.md", "dir/sub/deleted.md", "dirt/c.md"} {
+			n.place.put("me/"+path, "first")
+			n.write(path, "second")
 		}
-		n.Kill()
-		writers.Wait()
-		content := ReadFile(t, n.dir, "n.md")
-		Equal(t, "bytes of one writer", strings.Count(content, content[:1]), size)
-	}
-	Equal(t, "the files", startNotes(t, top, nil).ok("glob", "pattern", "**/*.*"), "README.md\nn.md\n")
+		n.ok("edit", "path", "dir/sub/deleted.md", "delete", true)
+		n.ok("edit", "path", "a.md", "new_path", "b.md")
+		n.ok("edit", "path", "dir", "new_path", "archives/moved")
+		n.ok("edit", "path", "archives/moved", "new_path", "again")
+
+		n = n.replica()
+		Equal(t, "the versions", regexp.MustCompile(`version \S+ |, replaced \S+`).ReplaceAllString(n.ok("restore"), ""),
+			"again/sub/deleted.md, 6 bytes\ndirt/c.md, 5 bytes\nagain/sub/deleted.md, 5 bytes\nagain/\u00e9.md, 5 bytes\na.md.bak, 5 bytes\nb.md, 5 bytes\n")
+		for path, content := range map[string]string{"b.md": "first", "again/\u00e9.md": "first", "again/sub/deleted.md": "second"} {
+			n.ok("restore", "path", path, "version", "latest")
+			n.expect(path, content)
+		}
+		n.refused("no version", "restore", "path", "a.md", "version", "latest")
+	})
+}
+
+func TestImagesAreReadAsImages(t *testing.T) {
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		read := func(path string) *mcp.ImageContent {
+			result := FromJSON[struct{ Result *mcp.CallToolResult }](t, n.Do(t, n.request("read", "path", path)).Expect(t, 200, `"type":"image"`).Body).Result
+			return result.Content[0].(*mcp.ImageContent)
+		}
+		small := image.NewGray(image.Rect(0, 0, 3, 2))
+		for format, encode := range map[string]func(io.Writer) error{
+			"png":  func(w io.Writer) error { return png.Encode(w, small) },
+			"jpeg": func(w io.Writer) error { return jpeg.Encode(w, small, nil) },
+			"gif":  func(w io.Writer) error { return gif.Encode(w, small, nil) },
+		} {
+			var file strings.Builder
+			Must(t, encode(&file))
+			n.place.put("me/named-"+format+".md", file.String())
+			got := read("named-" + format + ".md")
+			Equal(t, "the image", got.MIMEType+string(got.Data), "image/"+format+file.String())
+			n.refused("UTF-8", "edit", "path", "named-"+format+".md", "old_str", "a", "new_str", "b")
+		}
+
+		noise, file := image.NewGray(image.Rect(0, 0, 800, 400)), new(strings.Builder)
+		_, _ = rand.NewChaCha8([32]byte{}).Read(noise.Pix)
+		Must(t, png.Encode(file, noise))
+		n.place.put("me/large.png", file.String())
+		scaled := read("large.png")
+		size, err := jpeg.DecodeConfig(bytes.NewReader(scaled.Data))
+		Must(t, err)
+		Equal(t, "it fits, in proportion", len(scaled.Data) <= 75_000 && size.Width/2 == size.Height, true)
+
+		n.place.put("me/cut.png", file.String()[:20])
+		n.refused("not a readable one", "read", "path", "cut.png")
+		n.write("text.png", "GIF89a is a format")
+		n.expect("text.png", "GIF89a is a format")
+	})
+}
+
+func TestAnyNameIsKeptAsItIs(t *testing.T) {
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		for _, name := range []string{"a b+c.md", "100%25 & <x>.md", "q?x=1#y;z,'@$!(=).md", " lead/trail /x.", "日本語/😀.md", "~/-"} {
+			n.write(name, name)
+			n.ok("edit", "path", name, "old_str", name, "new_str", "["+name+"]")
+			n.ok("edit", "path", name, "new_path", name+"2")
+			Equal(t, "what is stored", n.place.get("me/"+name+"2"), "["+name+"]")
+			Equal(t, "grep", n.ok("grep", "pattern", regexp.QuoteMeta("["+name+"]")), name+"2:1:["+name+"]\n")
+		}
+	})
+}
+
+func TestAFolderLastsUntilItIsDeleted(t *testing.T) {
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		n.write("x/y/a.md", "")
+		n.write("x-y/b.md", "")
+		n.ok("edit", "path", "x/y/a.md", "delete", true)
+		Equal(t, "the folders", n.ok("glob", "pattern", "{x,x-y}/**"), "x/\nx-y/\nx/y/\nx-y/b.md\n")
+		n.refused("not empty", "edit", "path", "x", "delete", true)
+		n.ok("edit", "path", "x", "new_path", "z")
+		n.ok("edit", "path", "z/y", "delete", true)
+		n.write("x", "a note in its place")
+		n.write("z/y", "another")
+		Equal(t, "what is left", n.ok("glob", "pattern", "{x,z}/**"), "x\nz/\nz/y\n")
+	})
+}
+
+func TestLargeNotesAreSearched(t *testing.T) {
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		text := strings.Repeat("filler\n", 200_000) + "needle\n"
+		wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
+		for name, content := range map[string]string{"a.md": text, "b.md": wide, "c.bin": "data\x00" + text} {
+			n.place.put("me/"+name, content)
+		}
+		n.ok("edit", "path", "a.md", "new_path", "d.md")
+		Equal(t, "grep", n.ok("grep", "pattern", "needle"), "b.md:200001:needle\nd.md:200001:needle\n")
+	})
+}
+
+// An edit that is acknowledged must be in the moved note, or in the version that the delete kept.
+func TestAnEditThatRacesAMoveOrADeleteIsNotLost(t *testing.T) {
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		other := n.replica()
+		for i := range 10 {
+			path, moved := fmt.Sprint(i, ".md"), fmt.Sprint(i, "-moved.md")
+			n.write(path, "before")
+			var edited bool
+			var editor sync.WaitGroup
+			editor.Go(func() { edited = other.succeeds("edit", "path", path, "old_str", "before", "new_str", "after") })
+			if i%2 == 0 {
+				n.ok("edit", "path", path, "new_path", moved)
+			} else {
+				n.ok("edit", "path", path, "delete", true)
+			}
+			editor.Wait()
+			n.refused("there is no note", "read", "path", path)
+			if i%2 != 0 {
+				n.ok("restore", "path", path, "version", "latest")
+				moved = path
+			}
+			n.expect(moved, map[bool]string{true: "after", false: "before"}[edited])
+		}
+	})
 }

@@ -24,19 +24,21 @@ const instructions = "A personal knowledge base of plain text files, usually Mar
 
 // Configure reads mcp-notes's settings. defaultDir is the default of NOTES_DIR.
 func Configure(r *settings.Reader, defaultDir string) backend.Opener {
-	dir, limits := r.String("NOTES_DIR", defaultDir), vault.Limits{
+	place := readPlace(r, defaultDir)
+	limits := vault.Limits{
 		FileBytes:    r.Int("NOTES_MAX_FILE_BYTES", 10<<20, 1),
 		Files:        r.Int("NOTES_MAX_FILES", 10_000, 1),
 		TotalBytes:   r.Int("NOTES_MAX_TOTAL_BYTES", 10<<30, 1),
 		HistoryBytes: r.Int("NOTES_MAX_HISTORY_BYTES", 1<<30, 1),
 	}
 	return func(log *slog.Logger) (http.Handler, error) {
-		notes, err := vault.Open(dir, limits)
+		store, err := place.open(context.Background(), log)
 		if err != nil {
-			return nil, fmt.Errorf("NOTES_DIR: %w", err)
+			return nil, fmt.Errorf("%s: %w", place.name, err)
 		}
+		notes := vault.New(store, limits)
 		server := mcp.NewServer(&mcp.Implementation{Name: "mcp-notes", Version: version.String()}, &mcp.ServerOptions{Instructions: instructions})
-		addTools(server, notes)
+		addTools(toolbox{server, notes, log})
 		addPrompts(server)
 		ctx, stop := context.WithCancel(context.Background())
 		go expire(ctx, notes, log)
@@ -71,7 +73,7 @@ func expire(ctx context.Context, notes *vault.Vault, log *slog.Logger) {
 		case <-ctx.Done():
 			return
 		case <-time.After(wait):
-			if err := notes.Expire(); err != nil {
+			if err := notes.Expire(ctx); err != nil && ctx.Err() == nil {
 				log.Error("removing old versions failed", "cause", err.Error())
 			}
 		}

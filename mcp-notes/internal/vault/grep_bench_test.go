@@ -16,7 +16,7 @@ import (
 // times. It also reports the most live heap seen during a search, which should not grow with the folder.
 func BenchmarkGrep(b *testing.B) {
 	for _, notes := range []int{1000, 10_000} {
-		folder := fill(b, notes)
+		folder, dir := fill(b, notes)
 		for _, ignoreCase := range []bool{false, true} {
 			b.Run(fmt.Sprintf("notes=%d/ignore_case=%v", notes, ignoreCase), func(b *testing.B) {
 				grep := func(each func()) (found int) {
@@ -35,7 +35,7 @@ func BenchmarkGrep(b *testing.B) {
 					found := grep(func() {})
 					middle := time.Now()
 					caseFlag := map[bool]string{true: "-i", false: "-s"}[ignoreCase]
-					output, err := exec.Command("rg", "--line-number", caseFlag, "zeppelin", folder.root.Name()).Output()
+					output, err := exec.Command("rg", "--line-number", caseFlag, "zeppelin", dir).Output()
 					if ours, theirs = ours+middle.Sub(start), theirs+time.Since(middle); err != nil || found != strings.Count(string(output), "\n") {
 						b.Fatalf("we found %d lines, and ripgrep: %v\n%s", found, err, output)
 					}
@@ -56,16 +56,9 @@ func BenchmarkGrep(b *testing.B) {
 }
 
 // fill makes notes of 5 KB, a hundred to a folder. One in 250 has the word.
-func fill(b *testing.B, notes int) *Folder {
-	v, err := Open(b.TempDir(), Limits{})
-	if err != nil {
-		b.Fatal(err)
-	}
-	folder, err := v.Folder("me")
-	if err != nil {
-		b.Fatal(err)
-	}
-	b.Cleanup(func() { _ = folder.Close() })
+func fill(b *testing.B, notes int) (*Folder, string) {
+	top := b.TempDir()
+	folder, dir := openFolder(b, top), filepath.Join(top, "me")
 	words := strings.Fields("The of and a to in is that it was for on are as with they be at size have this from lazy pipeline people.\\n")
 	random := rand.New(rand.NewPCG(1, 1))
 	for i := range notes {
@@ -76,10 +69,10 @@ func fill(b *testing.B, notes int) *Folder {
 		if i%250 == 0 {
 			note.WriteString("zeppelin")
 		}
-		path := filepath.Join(folder.root.Name(), fmt.Sprint(i/100), fmt.Sprint(i, ".md"))
-		if _ = os.MkdirAll(filepath.Dir(path), dirMode); os.WriteFile(path, []byte(note.String()), fileMode) != nil {
+		path := filepath.Join(dir, fmt.Sprint(i/100), fmt.Sprint(i, ".md"))
+		if _ = os.MkdirAll(filepath.Dir(path), 0o700); os.WriteFile(path, []byte(note.String()), 0o600) != nil {
 			b.Fatal("cannot write ", path)
 		}
 	}
-	return folder
+	return folder, dir
 }

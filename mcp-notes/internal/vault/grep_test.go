@@ -6,23 +6,30 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"mcpgate/mcp-notes/internal/files"
 )
 
+func openFolder(t testing.TB, dir string) *Folder {
+	store, err := files.Open(dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	folder, err := New(store, Limits{FileBytes: 10 << 20, Files: 10, TotalBytes: 20 << 20}).Folder(t.Context(), "me")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = folder.Close() })
+	return folder
+}
+
 func TestSearchesStopOnTimeWhateverTheLines(t *testing.T) {
-	v, err := Open(t.TempDir(), Limits{FileBytes: 10 << 20, Files: 10, TotalBytes: 20 << 20})
-	if err != nil {
-		t.Fatal(err)
-	}
-	folder, err := v.Folder("me")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer folder.Close()
+	folder := openFolder(t, t.TempDir())
 	for name, content := range map[string]string{
 		"one":  strings.Repeat("a", 2<<20),
 		"many": strings.Repeat(strings.Repeat("a", 2<<10)+"\n", 1000),
 	} {
-		if _, err := folder.Write(name, content); err != nil {
+		if _, err := folder.Write(t.Context(), name, content); err != nil {
 			t.Fatal(err)
 		}
 		start := time.Now()

@@ -1,112 +1,72 @@
 package vault
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"slices"
 	"time"
 
-	"golang.org/x/text/unicode/norm"
+	"mcpgate/mcp-notes/internal/storage"
 )
 
-// An earlier version is two files in historyDir: ID holds its content, and ID.path the note's path.
-// The ID is the time at which it was replaced.
-const (
-	historyDir      = ownDir + "/history"
-	versionLayout   = "20060102T150405.000000000Z"
-	historyLifetime = 30 * 24 * time.Hour
-	maxVersions     = 10_000
-)
+const maxVersions = 10_000
 
-// Version is the content that a note had before it was overwritten or deleted.
-type Version struct {
-	ID, Path string
-	Replaced time.Time
-	Size     int64
-}
-
-func (v Version) file() string  { return historyDir + "/" + v.ID }
-func (v Version) expired() bool { return time.Since(v.Replaced) > historyLifetime }
-
-// keep saves the current content of n as an earlier version.
-func (f *Folder) keep(n note) error {
-	v := Version{Replaced: time.Now().UTC(), Size: n.info.Size()}
-	if kept := f.account.versions; len(kept) > 0 && !v.Replaced.After(kept[len(kept)-1].Replaced) {
-		v.Replaced = kept[len(kept)-1].Replaced.Add(1) // A coarse clock must not give two versions one name.
+// keeping saves the current content of n as an earlier version, and then calls destroy, which replaces or removes it.
+func (c *change) keeping(n note, destroy func() error) error {
+	kept, err := c.Kept()
+	if err != nil {
+		return err
 	}
-	v.ID = v.Replaced.Format(versionLayout)
-	err := writeSynced(f.root, v.file()+".path", []byte(norm.NFC.String(n.path)), fileMode)
+	v := storage.Version{Entry: n.Entry, Replaced: time.Now().UTC(), Current: true}
+	if len(kept) > 0 && !v.Replaced.After(kept[len(kept)-1].Replaced) {
+		v.Replaced = kept[len(kept)-1].Replaced.Add(1) // Neither a coarse clock nor a slow one may disturb their order.
+	}
+	if err := c.Keep(v); err != nil {
+		return err
+	}
+	err = destroy()
 	if err == nil {
-		err = f.linkOrCopy(n.path, v.file())
+		c.trimHistory()
+	} else if !errors.Is(err, storage.ErrUncertain) {
+		_ = c.Forget(v) // Otherwise the latest version would be what the note still is.
 	}
-	if err != nil {
-		f.forget(v)
-		return err
-	}
-	f.account.versions = append(f.account.versions, v)
-	return f.syncDir(historyDir)
-}
-
-// linkOrCopy makes a hard link, or a copy on a file system that has none.
-func (f *Folder) linkOrCopy(from, to string) error {
-	if err := f.root.Link(from, to); err == nil {
-		return nil
-	}
-	data, err := f.root.ReadFile(from)
-	if err != nil {
-		return err
-	}
-	return writeSynced(f.root, to, data, fileMode)
-}
-
-func (f *Folder) forget(v Version) {
-	_ = f.root.Remove(v.file())
-	_ = f.root.Remove(v.file() + ".path")
+	return err
 }
 
 // trimHistory drops the oldest versions until the rest are within their limits. The newest is kept whatever its size.
-func (f *Folder) trimHistory() {
-	kept, size := f.account.versions, int64(0)
+// If that fails, the next change does it.
+func (c *change) trimHistory() {
+	kept, _ := c.Kept()
+	size := int64(0)
 	for _, v := range kept {
 		size += v.Size
 	}
-	for len(kept) > 0 && (kept[0].expired() || len(kept) > maxVersions || (size > f.limits.HistoryBytes && len(kept) > 1)) {
-		f.forget(kept[0])
-		size -= kept[0].Size
-		kept = kept[1:]
-	}
-	f.account.versions = kept
-}
-
-// versions lists what is on disk, oldest first, without paths.
-func (f *Folder) versions() ([]Version, error) {
-	entries, err := fs.ReadDir(f.root.FS(), historyDir)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	}
-	var versions []Version
-	for _, entry := range entries {
-		replaced, notVersion := time.Parse(versionLayout, entry.Name())
-		if info, gone := entry.Info(); notVersion == nil && gone == nil {
-			versions = append(versions, Version{ID: entry.Name(), Replaced: replaced, Size: info.Size()})
+	drop := 0
+	for left := len(kept); left > 0; left-- {
+		if !kept[drop].Expired() && left <= maxVersions && (size <= c.folder.limits.HistoryBytes || left == 1) {
+			break
 		}
+		size -= kept[drop].Size
+		drop++
 	}
-	return versions, err
+	if drop > 0 {
+		_ = c.Forget(kept[:drop]...)
+	}
 }
 
 // History lists the earlier versions of a note, or of all if name is empty, newest first.
-func (f *Folder) History(name string) (found []Version, err error) {
+func (f *Folder) History(ctx context.Context, name string) (found []storage.Version, err error) {
 	if name != "" {
 		if name, err = cleanPath(name); err != nil {
 			return nil, err
 		}
 	}
-	versions, err := f.versions()
+	versions, err := f.store.Versions(ctx)
 	for _, v := range slices.Backward(versions) {
-		path, unreadable := f.root.ReadFile(v.file() + ".path")
-		v.Path = string(path)
-		if unreadable == nil && !v.expired() && (name == "" || name == v.Path) {
+		if !v.Expired() && (name == "" || name == v.Path) {
 			found = append(found, v)
 		}
 	}
@@ -115,32 +75,50 @@ func (f *Folder) History(name string) (found []Version, err error) {
 
 // Restore brings back the version with the given id, or the note's "latest" one, and returns
 // where it is now: at name if that is given, or else where it was.
-func (f *Folder) Restore(id, name string) (string, error) {
-	err := f.change(func() error {
-		among := ""
-		if id == "latest" {
-			among = name
-		}
-		versions, err := f.History(among)
+func (f *Folder) Restore(ctx context.Context, id, name string) (restored string, err error) {
+	among := ""
+	if id == "latest" {
+		among = name
+	}
+	err = f.change(ctx, func(c *change) error {
+		versions, err := f.History(ctx, among)
 		if err != nil {
 			return err
 		}
-		i := slices.IndexFunc(versions, func(v Version) bool { return v.ID == id || id == "latest" })
+		i := slices.IndexFunc(versions, func(v storage.Version) bool { return id == "latest" || v.ID() == id })
 		if i < 0 {
 			return fmt.Errorf("there is no version %.40q: call restore without version to list them", id)
 		}
-		if name == "" {
-			name = versions[i].Path
-		}
-		n, err := f.locateTarget(name)
+		restored = cmp.Or(name, versions[i].Path)
+		n, err := f.locateTarget(ctx, restored)
 		if err != nil {
 			return err
 		}
-		data, err := f.root.ReadFile(versions[i].file())
-		if err != nil {
-			return explain(name, err)
-		}
-		return f.put(n, data)
+		return c.put(ctx, n, versions[i].Entry)
 	})
-	return name, err
+	return restored, err
+}
+
+// Expire removes everyone's earlier versions that are older than storage.HistoryLifetime.
+func (v *Vault) Expire(ctx context.Context) error {
+	users, err := v.store.Users(ctx)
+	for _, user := range slices.DeleteFunc(users, func(user string) bool { return !IsUserID(user) }) {
+		if failure := v.expire(ctx, user); !errors.Is(failure, fs.ErrNotExist) {
+			err = cmp.Or(err, failure)
+		}
+	}
+	return err
+}
+
+func (v *Vault) expire(ctx context.Context, user string) error {
+	store, err := v.store.Open(ctx, user)
+	if err != nil {
+		return err
+	}
+	defer store.Close()
+	expired, err := store.Expired(ctx)
+	if err != nil || len(expired) == 0 {
+		return err
+	}
+	return (&Folder{store, v.limits}).change(ctx, func(c *change) error { return c.Forget(expired...) })
 }

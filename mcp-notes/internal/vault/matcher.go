@@ -88,10 +88,15 @@ func (r interruptible) ReadRune() (rune, int, error) {
 	return r.text.ReadRune()
 }
 
+func mayBeUTF16(data []byte) bool {
+	return bytes.IndexByte(data[:min(len(data), 4)], 0) >= 0 || bytes.HasPrefix(data, []byte{0xFF, 0xFE}) ||
+		bytes.HasPrefix(data, []byte{0xFE, 0xFF})
+}
+
 // mayMatch is false only if no line of data can match. It may overwrite data.
 func (m matcher) mayMatch(data []byte) bool {
-	if bytes.IndexByte(data[:min(len(data), 4)], 0) >= 0 || bytes.HasPrefix(data, []byte{0xFF}) || bytes.HasPrefix(data, []byte{0xFE}) {
-		return true // UTF-16.
+	if mayBeUTF16(data) {
+		return true
 	}
 	if m.fold {
 		for i, c := range data {

@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -11,6 +12,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
+
+	"mcpgate/mcp-notes/internal/storage"
 )
 
 const (
@@ -37,7 +40,7 @@ func cleanPath(name string) (string, error) {
 		return "", fmt.Errorf("the path must name a note at most %d folders deep, such as projects/plan.md", maxDepth)
 	}
 	for _, part := range parts {
-		if isHidden(part) {
+		if storage.IsHidden(part) {
 			return "", fmt.Errorf("%s is not for notes: choose another name", part)
 		}
 		if len(part) > maxNameLength {
@@ -47,86 +50,74 @@ func cleanPath(name string) (string, error) {
 	return name, nil
 }
 
-// isHidden reports whether a name is off limits: our own folder, or .git, whose hooks would run as whoever uses git there.
-// It covers the other spellings that file systems accept: another case, trailing dots and spaces, invisible characters,
-// and NTFS's short names and NAME:STREAM.
-func isHidden(name string) bool {
-	name, _, _ = strings.Cut(name, ":")
-	name = strings.TrimRight(strings.Map(func(c rune) rune {
-		if unicode.Is(unicode.Cf, c) {
-			return -1
-		}
-		return c
-	}, name), ". ")
-	hiddenNames := []string{ownDir, "mcpgat~1", ".git", "git~1"}
-	return slices.ContainsFunc(hiddenNames, func(hidden string) bool { return strings.EqualFold(name, hidden) })
-}
-
-// note is a path as it is spelled on disk. info is nil if nothing is there.
+// note is a path as it is spelled in the store. Its Kind is storage.Missing if nothing is there.
 type note struct {
-	path string
-	info fs.FileInfo
+	storage.Entry
+	// missingDirs are the folders above it that do not exist yet, outermost first.
+	missingDirs []string
 }
 
-// locate finds what a caller's path means. It follows no link, since one could lead into a hidden folder.
-func (f *Folder) locate(name string) (note, error) {
+func (n note) exists() bool { return n.Kind != storage.Missing }
+func (n note) isDir() bool  { return n.Kind == storage.Dir }
+
+// locate finds what a caller's path means.
+func (f *Folder) locate(ctx context.Context, name string) (note, error) {
 	name, err := cleanPath(name)
 	if err != nil {
 		return note{}, err
 	}
-	var n note
-	for part := range strings.SplitSeq(name, "/") {
-		if n.info != nil && !n.info.IsDir() {
-			return n, fmt.Errorf("%q is a note, so it cannot hold others", n.path)
-		}
-		n, err = f.child(n.path, part)
-		switch {
-		case errors.Is(err, fs.ErrNotExist):
-		case err != nil:
-			return n, explain(name, err)
-		case !n.info.IsDir() && !n.info.Mode().IsRegular():
-			return n, fmt.Errorf("%q is a link or a device, and only plain files are notes", n.path)
-		}
+	return f.find(ctx, name)
+}
+
+// find is locate for a clean path.
+func (f *Folder) find(ctx context.Context, name string) (note, error) {
+	found, err := f.store.Find(ctx, name)
+	if err != nil {
+		return note{}, explain(name, err)
+	}
+	rest := strings.Split(name, "/")
+	if found.Path != "" {
+		rest = rest[strings.Count(found.Path, "/")+1:]
+	}
+	switch {
+	case found.Kind == storage.Special:
+		return note{}, fmt.Errorf("%q is a link or a device, and only plain files are notes", found.Path)
+	case len(rest) == 0:
+		return note{Entry: found}, nil
+	case found.Kind == storage.Note:
+		return note{}, fmt.Errorf("%q is a note, so it cannot hold others", found.Path)
+	}
+	n := note{Entry: storage.Entry{Path: path.Join(found.Path, rest[0])}}
+	for _, part := range rest[1:] {
+		n.missingDirs = append(n.missingDirs, n.Path)
+		n.Path += "/" + part
 	}
 	return n, nil
 }
 
-// child looks up a name in dir. It also finds one that was saved in decomposed form (NFD), as macOS does.
-func (f *Folder) child(dir, name string) (note, error) {
-	info, err := f.root.Lstat(path.Join(dir, name))
-	if errors.Is(err, fs.ErrNotExist) && norm.NFD.String(name) != name {
-		entries, _ := fs.ReadDir(f.root.FS(), path.Clean(dir))
-		if i := slices.IndexFunc(entries, func(e fs.DirEntry) bool { return norm.NFC.String(e.Name()) == name }); i >= 0 {
-			name = entries[i].Name()
-			info, err = f.root.Lstat(path.Join(dir, name))
-		}
-	}
-	return note{path.Join(dir, name), info}, err
-}
-
 // locateExisting is locate for a note or a folder that must exist.
-func (f *Folder) locateExisting(name string) (note, error) {
-	n, err := f.locate(name)
-	if err == nil && n.info == nil {
-		err = explain(n.path, fs.ErrNotExist)
+func (f *Folder) locateExisting(ctx context.Context, name string) (note, error) {
+	n, err := f.locate(ctx, name)
+	if err == nil && !n.exists() {
+		err = explain(n.Path, fs.ErrNotExist)
 	}
 	return n, err
 }
 
 // locateTarget is locate for where a note is to go.
-func (f *Folder) locateTarget(name string) (note, error) {
-	n, err := f.locate(name)
-	if err == nil && (strings.HasSuffix(name, "/") || (n.info != nil && n.info.IsDir())) {
-		err = fmt.Errorf("%q is a folder: add a name, such as %s/note.md", n.path+"/", n.path)
+func (f *Folder) locateTarget(ctx context.Context, name string) (note, error) {
+	n, err := f.locate(ctx, name)
+	if err == nil && (strings.HasSuffix(name, "/") || n.isDir()) {
+		err = fmt.Errorf("%q is a folder: add a name, such as %s/note.md", n.Path+"/", n.Path)
 	}
 	return n, err
 }
 
 // locateFile is locate for a note that must exist.
-func (f *Folder) locateFile(name string) (note, error) {
-	n, err := f.locateExisting(name)
-	if err == nil && n.info.IsDir() {
-		err = fmt.Errorf("%q is a folder: use glob with the pattern %s/** to list it", n.path, n.path)
+func (f *Folder) locateFile(ctx context.Context, name string) (note, error) {
+	n, err := f.locateExisting(ctx, name)
+	if err == nil && n.isDir() {
+		err = fmt.Errorf("%q is a folder: use glob with the pattern %s/** to list it", n.Path, n.Path)
 	}
 	return n, err
 }

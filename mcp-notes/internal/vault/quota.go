@@ -1,13 +1,11 @@
 package vault
 
 import (
+	"context"
 	"fmt"
-	"io/fs"
-	"os"
-	"sync"
 	"time"
 
-	"github.com/gofrs/flock"
+	"mcpgate/mcp-notes/internal/storage"
 )
 
 const (
@@ -17,84 +15,65 @@ const (
 	recountAfter = 2 * time.Second
 )
 
-// account caches a folder's usage between requests. Only a holder of both locks may use it.
-type account struct {
-	mu   sync.Mutex
-	lock *flock.Flock // Against other processes.
+// growth is what a change adds to a folder.
+type growth struct{ files, folders, bytes int64 }
 
-	counted               time.Time
-	files, folders, bytes int64
-	versions              []Version // Oldest first, without their paths.
-}
-
-// change runs edit with the folder locked and its usage counted.
-func (f *Folder) change(edit func() error) error {
-	a := f.account
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if err := a.lock.Lock(); err != nil {
-		return explain("your folder", err)
+// countIfOlder walks the folder unless its usage is recent. Another replica, whose clock may be ahead, may have counted it.
+func (c *change) countIfOlder(ctx context.Context, age time.Duration) error {
+	if time.Since(c.Usage().Counted).Abs() <= age {
+		return nil
 	}
-	defer func() { _ = a.lock.Unlock() }()
-	if time.Since(a.counted) > countLifetime {
-		if err := f.recount(); err != nil {
-			return explain("your folder", err)
-		}
-	}
-	defer f.trimHistory()
-	return edit()
-}
-
-func (f *Folder) recount() error {
-	var files, folders, bytes int64
-	err := f.walk(func(_ *os.Root, _ string, entries []fs.DirEntry) error {
+	var usage storage.Usage
+	err := c.folder.walk(ctx, func(entries []storage.Entry) error {
 		for _, entry := range entries {
-			if entry.IsDir() {
-				folders++
-			} else if info, err := entry.Info(); err == nil {
-				files, bytes = files+1, bytes+info.Size()
+			switch entry.Kind {
+			case storage.Dir:
+				usage.Folders++
+			case storage.Note:
+				usage.Files++
+				usage.Bytes += entry.Size
 			}
 		}
 		return nil
 	})
-	if err != nil {
-		return err
-	}
-	a := f.account
-	if a.versions, err = f.versions(); err == nil {
-		a.files, a.folders, a.bytes = files, folders, bytes
-		a.counted = time.Now()
+	if err == nil {
+		usage.Counted = time.Now()
+		*c.Usage() = usage
 	}
 	return err
 }
 
-// growth is what a change adds to a folder.
-type growth struct{ files, folders, bytes int64 }
-
 // admit refuses growth beyond a limit. It counts again first, since the person may have cleaned up by hand.
-func (f *Folder) admit(g growth) error {
-	if f.overLimit(g) != nil && time.Since(f.account.counted) > recountAfter {
-		if err := f.recount(); err != nil {
-			return explain("your folder", err)
-		}
+func (c *change) admit(ctx context.Context, g growth) error {
+	if err := c.countIfOlder(ctx, countLifetime); err != nil || c.overLimit(g) == nil {
+		return err
 	}
-	return f.overLimit(g)
+	if err := c.countIfOlder(ctx, recountAfter); err != nil {
+		return err
+	}
+	return c.overLimit(g)
 }
 
-func (f *Folder) overLimit(g growth) error {
-	switch a := f.account; {
-	case g.files > 0 && a.files+g.files > f.limits.Files:
-		return fmt.Errorf("you are at the limit of %d notes: delete or merge some first", f.limits.Files)
-	case g.folders > 0 && a.folders+g.folders > max(f.limits.Files, 100):
-		return fmt.Errorf("you are at the limit of %d folders: delete empty ones first", max(f.limits.Files, 100))
-	case g.bytes > 0 && a.bytes+g.bytes > f.limits.TotalBytes:
-		return fmt.Errorf("your notes would pass the limit of %d bytes in all: delete or shorten some first", f.limits.TotalBytes)
+func (c *change) overLimit(g growth) error {
+	switch used, limits := c.Usage(), c.folder.limits; {
+	case g.files > 0 && used.Files+g.files > limits.Files:
+		return fmt.Errorf("you are at the limit of %d notes: delete or merge some first", limits.Files)
+	case g.folders > 0 && used.Folders+g.folders > max(limits.Files, 100):
+		return fmt.Errorf("you are at the limit of %d folders: delete empty ones first", max(limits.Files, 100))
+	case g.bytes > 0 && used.Bytes+g.bytes > limits.TotalBytes:
+		return fmt.Errorf("your notes would pass the limit of %d bytes in all: delete or shorten some first", limits.TotalBytes)
 	}
 	return nil
 }
 
-func (a *account) add(g growth) {
-	a.files += g.files
-	a.folders += g.folders
-	a.bytes += g.bytes
+// account records the outcome of a step that was to grow the folder by g. After a failure its usage is unknown.
+func (c *change) account(g growth, err error) error {
+	used := c.Usage()
+	used.Files += g.files
+	used.Folders += g.folders
+	used.Bytes += g.bytes
+	if err != nil {
+		*used = storage.Usage{}
+	}
+	return err
 }

@@ -1,31 +1,34 @@
 package vault
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
 
 	"golang.org/x/text/unicode/norm"
+
+	"mcpgate/mcp-notes/internal/storage"
 )
 
 // Replace changes the one place in a note that has oldText. The note keeps its encoding and line endings.
-func (f *Folder) Replace(name, oldText, newText string) error {
+func (f *Folder) Replace(ctx context.Context, name, oldText, newText string) error {
 	if strings.ContainsRune(newText, 0) {
 		return errors.New("new_str has a NUL character, and notes are text")
 	}
-	return f.change(func() error {
-		n, err := f.locateFile(name)
+	return f.change(ctx, func(c *change) error {
+		n, err := f.locateFile(ctx, name)
 		if err != nil {
 			return err
 		}
-		text, encoding, err := f.decode(n)
+		text, encoding, err := f.decode(ctx, n)
 		if err != nil {
 			return err
 		}
 		if text, err = replaceOnce(text, oldText, newText); err != nil {
 			return err
 		}
-		return f.put(n, encoding.Encode([]byte(text)))
+		return c.put(ctx, n, storage.NewNote(n.Path, encoding.Encode([]byte(text))))
 	})
 }
 

@@ -1,31 +1,19 @@
-// Package vault keeps each person's notes as plain files in a folder of their own.
-//
-// Every file operation goes through an os.Root at that folder, so no path or link can lead out
-// of it. Changes take the person's lock, and become visible by a rename after the data is synced,
-// so a reader or a crash sees a whole note or the previous one. Errors are written for a model:
-// they say what to do instead.
+// Package vault is the logic of notes, whichever store keeps them: paths, limits, edits, history and search.
+// Its errors are written for a model: they say what to do instead.
 package vault
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"regexp"
-	"sync"
 
-	"github.com/gofrs/flock"
+	"mcpgate/mcp-notes/internal/storage"
 )
 
-const (
-	dirMode  = 0o750
-	fileMode = 0o640
-	// ownDir is the hidden folder, in each person's, for earlier versions and files being written.
-	ownDir = ".mcpgate"
-	// sharedDir, in the top folder, holds locks and folders being set up. No user id starts with a dot.
-	sharedDir = ".mcpgate"
-)
+const welcomePath = "README.md"
 
 const welcome = `# Your notes
 
@@ -56,86 +44,50 @@ type Limits struct {
 	HistoryBytes int64
 }
 
-// Vault is the top folder.
+// Vault is everyone's notes.
 type Vault struct {
-	dir      string
-	limits   Limits
-	accounts sync.Map // By user id.
+	store  storage.Store
+	limits Limits
 }
 
-// Open returns the vault at dir, which it creates if need be.
-func Open(dir string, limits Limits) (*Vault, error) {
-	if err := os.MkdirAll(filepath.Join(dir, sharedDir), dirMode); err != nil {
-		return nil, err
-	}
-	return &Vault{dir: dir, limits: limits}, nil
-}
+// New returns the vault in store.
+func New(store storage.Store, limits Limits) *Vault { return &Vault{store, limits} }
 
 // Folder is one person's notes, open for one request.
 type Folder struct {
-	root    *os.Root
-	limits  Limits
-	account *account
+	store  storage.Folder
+	limits Limits
 }
 
 // Folder opens a person's folder. The first time, it creates it with a README and a few subfolders.
-func (v *Vault) Folder(user string) (*Folder, error) {
+func (v *Vault) Folder(ctx context.Context, user string) (*Folder, error) {
 	if !IsUserID(user) {
 		return nil, errors.New("the request does not say whose notes it is for")
 	}
-	dir := filepath.Join(v.dir, user)
-	root, err := os.OpenRoot(dir)
-	if errors.Is(err, fs.ErrNotExist) {
-		seedErr := v.seed(dir) // It fails harmlessly if another request got there first.
-		if root, err = os.OpenRoot(dir); err != nil && seedErr != nil {
-			err = seedErr
-		}
+	first := []storage.Entry{storage.NewNote(welcomePath, []byte(welcome))}
+	for _, name := range []string{"projects", "areas", "resources", "archives"} {
+		first = append(first, storage.Entry{Path: name, Kind: storage.Dir})
 	}
+	folder, err := openOrCreate(ctx, v.store, user, first)
 	if err != nil {
 		return nil, explain("your folder", err)
 	}
-	a, _ := v.accounts.LoadOrStore(user, &account{lock: flock.New(filepath.Join(v.dir, sharedDir, user+".lock"))})
-	return &Folder{root, v.limits, a.(*account)}, nil
+	return &Folder{folder, v.limits}, nil
+}
+
+func openOrCreate(ctx context.Context, store storage.Store, user string, first []storage.Entry) (storage.Folder, error) {
+	folder, err := store.Open(ctx, user)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return folder, err
+	}
+	if err := store.Create(ctx, user, first); err != nil {
+		return nil, err
+	}
+	return store.Open(ctx, user)
 }
 
 // Close releases the folder.
-func (f *Folder) Close() error { return f.root.Close() }
-
-func (v *Vault) seed(dir string) error {
-	draft, err := os.MkdirTemp(filepath.Join(v.dir, sharedDir), "new-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(draft)
-	root, err := os.OpenRoot(draft)
-	if err != nil {
-		return err
-	}
-	err = errors.Join(root.Chmod(".", dirMode), writeSynced(root, "README.md", []byte(welcome), fileMode))
-	for _, name := range []string{"projects", "areas", "resources", "archives"} {
-		err = errors.Join(err, root.Mkdir(name, dirMode))
-	}
-	if err := errors.Join(err, root.Close()); err != nil {
-		return err
-	}
-	return os.Rename(draft, dir)
-}
-
-// Expire removes everyone's earlier versions that are older than historyLifetime.
-func (v *Vault) Expire() error {
-	entries, err := os.ReadDir(v.dir)
-	for _, entry := range entries {
-		if _, missing := os.Stat(filepath.Join(v.dir, entry.Name(), historyDir)); missing != nil || !IsUserID(entry.Name()) {
-			continue
-		}
-		f, openErr := v.Folder(entry.Name())
-		if openErr == nil {
-			openErr = errors.Join(f.change(func() error { return nil }), f.Close())
-		}
-		err = errors.Join(err, openErr)
-	}
-	return err
-}
+func (f *Folder) Close() error { return f.store.Close() }
 
 // explain rewords a file system error, leaving out the server's own paths.
 func explain(name string, err error) error {

@@ -79,7 +79,11 @@ func Backup(ctx context.Context, dataDir, path string, out io.Writer) error {
 	} else {
 		fmt.Fprintln(out, "Keep JWT_SECRET too, in another place: the backup cannot be restored without it.")
 	}
-	fmt.Fprintln(out, "Notes are not in it. They are plain files: copy their folder.")
+	if place.settings.String("NOTES_URL", "") != "" {
+		fmt.Fprintln(out, "Notes are not in it. They are in the bucket at NOTES_URL: mcpgate notes copy saves them to a folder.")
+	} else {
+		fmt.Fprintln(out, "Notes are not in it. They are plain files: copy their folder.")
+	}
 	return nil
 }
 

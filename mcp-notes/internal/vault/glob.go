@@ -4,46 +4,19 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
 	"golang.org/x/text/unicode/norm"
+
+	"mcpgate/mcp-notes/internal/storage"
 )
 
-// visitor is given each folder's notes and subfolders, in order of name. prefix is the folder's path and a slash.
-// It may return fs.SkipAll.
-type visitor func(dir *os.Root, prefix string, entries []fs.DirEntry) error
-
-// walk visits every folder, leaving out links and hidden folders. Its memory grows with the depth, not the number of notes.
-func (f *Folder) walk(visit visitor) error {
-	if err := walkDir(f.root, "", visit); !errors.Is(err, fs.SkipAll) {
-		return err
-	}
-	return nil
-}
-
-func walkDir(dir *os.Root, prefix string, visit visitor) error {
-	entries, err := fs.ReadDir(dir.FS(), ".")
-	if err != nil {
-		return err
-	}
-	entries = slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return isHidden(e.Name()) || (!e.IsDir() && !e.Type().IsRegular()) })
-	if err := visit(dir, prefix, entries); err != nil {
-		return err
-	}
-	for _, entry := range entries {
-		if !entry.IsDir() {
-			continue
-		}
-		sub, err := dir.OpenRoot(entry.Name())
-		if err != nil {
-			continue // It has just been moved, or is not ours to read.
-		}
-		if err := errors.Join(walkDir(sub, prefix+norm.NFC.String(entry.Name())+"/", visit), sub.Close()); err != nil {
-			return err
-		}
+// walk visits every note and folder, until visit returns fs.SkipAll.
+func (f *Folder) walk(ctx context.Context, visit func([]storage.Entry) error) error {
+	if err := f.store.Walk(ctx, "", visit); !errors.Is(err, fs.SkipAll) {
+		return explain("your folder", err)
 	}
 	return nil
 }
@@ -69,16 +42,16 @@ func (f *Folder) Glob(ctx context.Context, pattern string, yield func(path strin
 	if err != nil {
 		return err
 	}
-	return explain("your folder", f.walk(func(_ *os.Root, prefix string, entries []fs.DirEntry) error {
+	return f.walk(ctx, func(entries []storage.Entry) error {
 		for _, entry := range entries {
 			if ctx.Err() != nil {
 				return ctx.Err()
 			}
-			path := prefix + norm.NFC.String(entry.Name())
-			if !doublestar.MatchUnvalidated(pattern, path) {
+			path := norm.NFC.String(entry.Path)
+			if entry.Kind == storage.Special || !doublestar.MatchUnvalidated(pattern, path) {
 				continue
 			}
-			if entry.IsDir() {
+			if entry.Kind == storage.Dir {
 				path += "/"
 			}
 			if !yield(path) {
@@ -86,5 +59,5 @@ func (f *Folder) Glob(ctx context.Context, pattern string, yield func(path strin
 			}
 		}
 		return nil
-	}))
+	})
 }

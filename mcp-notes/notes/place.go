@@ -1,0 +1,55 @@
+package notes
+
+import (
+	"context"
+	"log/slog"
+
+	"mcpgate/internal/settings"
+	"mcpgate/mcp-notes/internal/bucket"
+	"mcpgate/mcp-notes/internal/files"
+	"mcpgate/mcp-notes/internal/s3"
+	"mcpgate/mcp-notes/internal/storage"
+)
+
+// place is where notes are: in a bucket if it has a location, and otherwise in dir.
+type place struct {
+	name       string // The setting or the argument that names it.
+	dir        string
+	location   s3.Location
+	config     s3.Config
+	cacheBytes int64
+}
+
+func readPlace(r *settings.Reader, defaultDir string) place {
+	url := r.String("NOTES_URL", "")
+	if url == "" {
+		return place{name: "NOTES_DIR", dir: r.String("NOTES_DIR", defaultDir)}
+	}
+	p := bucketAt(r, "NOTES_URL", url)
+	p.cacheBytes = r.Int("NOTES_CACHE_BYTES", 64<<20, 0)
+	return p
+}
+
+func bucketAt(r *settings.Reader, name, url string) place {
+	location, err := s3.ParseLocation(url)
+	if err != nil {
+		r.Problem(name, "%v", err)
+	}
+	return place{name: name, location: location, config: s3.ReadConfig(r)}
+}
+
+// open returns the store, once it has shown that it can be changed safely.
+func (p place) open(ctx context.Context, log *slog.Logger) (storage.Store, error) {
+	if p.location.Bucket == "" {
+		return files.Open(p.dir)
+	}
+	return bucket.Open(ctx, s3.New(p.config, p.location), p.cacheBytes, log)
+}
+
+// existing returns the store, for reading only.
+func (p place) existing(log *slog.Logger) storage.Store {
+	if p.location.Bucket == "" {
+		return files.Existing(p.dir)
+	}
+	return bucket.Existing(s3.New(p.config, p.location), p.cacheBytes, log)
+}
