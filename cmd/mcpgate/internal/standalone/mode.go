@@ -1,6 +1,7 @@
 package standalone
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,6 +25,9 @@ const (
 // prepareOwner gives config the owner's code, if it has no identity provider. Unless goBack is set, it refuses to do
 // that for a gateway that had one: the likely cause is a .env in another folder.
 func prepareOwner(ctx context.Context, config *server.Config, dir string, goBack bool) error {
+	if err := checkSharedSecret(ctx, *config, dir); err != nil {
+		return err
+	}
 	if !config.UsesOwnerCode() {
 		if goBack {
 			return errors.New("--single-owner is for a gateway with no provider: remove the flag, or the GITHUB_CLIENT_* and OIDC_* settings")
@@ -48,8 +52,41 @@ func prepareOwner(ctx context.Context, config *server.Config, dir string, goBack
 		}
 		config.ResetOwner = true
 	}
-	config.OwnerCode, err = keepSecret(codePath, newCode())
+	config.OwnerCode, err = agreeOnCode(ctx, *config, dir)
 	return err
+}
+
+// checkSharedSecret explains the usual mistake with a second copy: each has made a secret of its own.
+func checkSharedSecret(ctx context.Context, config server.Config, dir string) error {
+	made, err := readSecret(filepath.Join(dir, secretFile), len(newSecret()))
+	if err != nil || !config.UsesMadeSecret(made) {
+		return err
+	}
+	opens, err := server.OpensRedis(ctx, config)
+	if err != nil || opens {
+		return err
+	}
+	return fmt.Errorf("the keys in this Redis were encrypted with another secret, and JWT_SECRET is not set. Every copy that shares "+
+		"a Redis needs the same JWT_SECRET. If the first copy has none either, use the content of the file %s in its data folder", secretFile)
+}
+
+// agreeOnCode returns the owner's code, which the data folder keeps, and Redis too if copies may share one. A new folder
+// takes the shared code. One whose code was deleted or edited changes it.
+func agreeOnCode(ctx context.Context, config server.Config, dir string) (string, error) {
+	path := filepath.Join(dir, ownerCodeFile)
+	kept, err := readSecret(path, len(newCode()))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return "", err
+	}
+	_, neverUsed := os.Stat(filepath.Join(dir, modeFile))
+	code, err := server.ShareOwnerCode(ctx, config, cmp.Or(kept, newCode()), neverUsed == nil || config.ResetOwner)
+	if err != nil || code == kept {
+		return code, err
+	}
+	if err := atomicfile.Replace(path, []byte(code+"\n"), 0o600); err != nil {
+		return "", unusable(err)
+	}
+	return code, nil
 }
 
 func errProviderMissing(dir string) error {
