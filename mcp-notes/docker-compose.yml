@@ -1,6 +1,6 @@
 services:
   mcp-notes:
-    extends: {file: ../compose.base.yml, service: confined}
+    extends: {file: storage.yml, service: "notes${NOTES_URL:+-in-bucket}"}
     build: {context: .., dockerfile: mcp-notes/Dockerfile, args: [GO_IMAGE]}
     environment:
       MCP_PROTOCOL_VERSION: ${MCP_PROTOCOL_VERSION:?run just init, or set it in .env}
@@ -28,6 +28,8 @@ services:
 networks:
   # mcp-notes believes X-User-Id, so only Traefik may reach it.
   notes: {name: mcpgate-notes, internal: true}
+  # Its way out to a bucket. Compose creates it only while NOTES_URL is set.
+  notes-bucket: {name: mcpgate-notes-bucket}
 
 volumes:
   notes:

@@ -119,6 +119,25 @@ func ignoring(method, header string) s3Fault {
 // relayedNotes starts mcp-notes behind a relay, with a.md written.
 func relayedNotes(t *testing.T) (notebook, *s3Relay) {
 	t.Parallel()
+	return startRelayed(t)
+}
+
+// eachAtOnce runs cases that mostly wait, all in the place of one parallel test.
+func eachAtOnce[T any](t *testing.T, cases map[string]T, test func(*testing.T, notebook, *s3Relay, T)) {
+	t.Parallel()
+	var all sync.WaitGroup
+	for name, c := range cases {
+		all.Go(func() {
+			t.Run(name, func(t *testing.T) {
+				n, relay := startRelayed(t)
+				test(t, n, relay, c)
+			})
+		})
+	}
+	all.Wait()
+}
+
+func startRelayed(t *testing.T) (notebook, *s3Relay) {
 	b := newNotesBucket(t)
 	relay := newS3Relay(t, b)
 	n := startNotes(t, b, relay.settings())
@@ -255,34 +274,30 @@ func TestAnOutageIsAToolError(t *testing.T) {
 			fault(w, r, next)
 		}
 	}
-	t.Parallel()
-	for name, fault := range map[string]s3Fault{
+	eachAtOnce(t, map[string]s3Fault{
 		"errors":       answerS3(http.StatusInternalServerError, "InternalError"),
 		"resets":       func(http.ResponseWriter, *http.Request, http.Handler) { panic(http.ErrAbortHandler) },
 		"no bucket":    answerS3(http.StatusNotFound, "NoSuchBucket"),
 		"a bare 404":   exceptLock(answerS3(http.StatusNotFound, "")),
 		"revoked keys": exceptLock(answerS3(http.StatusForbidden, "AccessDenied")),
 		"a web page":   exceptLock(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { fmt.Fprint(w, "<html></html>") }),
-	} {
-		t.Run(name, func(t *testing.T) {
-			n, relay := relayedNotes(t)
-			n.ok("grep", "pattern", "one")
-			relay.use(fault)
-			var callers sync.WaitGroup
-			for _, call := range calls {
-				callers.Go(func() {
-					resp, _ := n.Try(n.request(call[0].(string), call[1:]...))
-					Contains(t, resp.Body, `"isError":true`, "the storage of notes is unavailable")
-					Lacks(t, resp.Body, "127.0.0.1")
-				})
-			}
-			callers.Wait()
-			n.Await(t, "the storage of notes failed")
-			Lacks(t, n.Output(), "a.md", S3Secret)
-			relay.use(nil)
-			n.expect("a.md", "one")
-		})
-	}
+	}, func(t *testing.T, n notebook, relay *s3Relay, fault s3Fault) {
+		n.ok("grep", "pattern", "one")
+		relay.use(fault)
+		var callers sync.WaitGroup
+		for _, call := range calls {
+			callers.Go(func() {
+				resp, _ := n.Try(n.request(call[0].(string), call[1:]...))
+				Contains(t, resp.Body, `"isError":true`, "the storage of notes is unavailable")
+				Lacks(t, resp.Body, "127.0.0.1")
+			})
+		}
+		callers.Wait()
+		n.Await(t, "the storage of notes failed")
+		Lacks(t, n.Output(), "a.md", S3Secret)
+		relay.use(nil)
+		n.expect("a.md", "one")
+	})
 }
 
 func TestAGrepThatCannotReadANoteFails(t *testing.T) {
@@ -309,32 +324,28 @@ func TestAThrottledWriteIsRepeated(t *testing.T) {
 }
 
 func TestAMoveThatIsCutShortIsFinished(t *testing.T) {
-	t.Parallel()
-	for name, step := range map[string][2]string{
+	eachAtOnce(t, map[string][2]string{
 		"before a copy": {http.MethodPut, "/new/2.md"}, "before a delete": {http.MethodDelete, "/old/2.md"}, "before the history": {http.MethodPut, "/versions"},
-	} {
-		t.Run(name, func(t *testing.T) {
-			n, relay := relayedNotes(t)
-			paths := []string{"1.md", "2.md", "sub/3.md"}
-			n.write("old/2.md", "earlier")
-			for _, path := range paths {
-				n.write("old/"+path, "text of "+path)
-			}
-			arrived, _ := relay.hold(t, step[0], step[1])
-			go n.succeeds("edit", "path", "old", "new_path", "new")
-			<-arrived
-			n.Kill()
+	}, func(t *testing.T, n notebook, relay *s3Relay, step [2]string) {
+		paths := []string{"1.md", "2.md", "sub/3.md"}
+		n.write("old/2.md", "earlier")
+		for _, path := range paths {
+			n.write("old/"+path, "text of "+path)
+		}
+		arrived, _ := relay.hold(t, step[0], step[1])
+		go n.succeeds("edit", "path", "old", "new_path", "new")
+		<-arrived
+		n.Kill()
 
-			other := startNotes(t, n.place, nil)
-			for _, path := range paths {
-				Contains(t, other.ok("grep", "pattern", "text of"), "text of "+path)
-			}
-			other.write("next.md", "")
-			Equal(t, "the folder", other.ok("glob", "pattern", "{old,new}/**"), "new/\nnew/1.md\nnew/2.md\nnew/sub/\nnew/sub/3.md\n")
-			other.ok("restore", "path", "new/2.md", "version", "latest")
-			other.expect("new/2.md", "earlier")
-		})
-	}
+		other := startNotes(t, n.place, nil)
+		for _, path := range paths {
+			Contains(t, other.ok("grep", "pattern", "text of"), "text of "+path)
+		}
+		other.write("next.md", "")
+		Equal(t, "the folder", other.ok("glob", "pattern", "{old,new}/**"), "new/\nnew/1.md\nnew/2.md\nnew/sub/\nnew/sub/3.md\n")
+		other.ok("restore", "path", "new/2.md", "version", "latest")
+		other.expect("new/2.md", "earlier")
+	})
 }
 
 func TestAMoveThatKeepsFailingDoesNotBlockOtherChanges(t *testing.T) {
@@ -356,30 +367,27 @@ func TestAMoveThatKeepsFailingDoesNotBlockOtherChanges(t *testing.T) {
 
 // A replica is paused with a request on its way. Another takes the lock over and changes the note. Then the request arrives.
 func TestAStalledReplicaCannotUndoALaterWrite(t *testing.T) {
-	t.Parallel()
-	for name, c := range map[string]struct {
+	type stall struct {
 		method string
 		call   []any
-	}{
+	}
+	eachAtOnce(t, map[string]stall{
 		"an edit":  {http.MethodPut, []any{"path", "a.md", "old_str", "one", "new_str", "stale"}},
 		"a delete": {http.MethodDelete, []any{"path", "a.md", "delete", true}},
 		"a move":   {http.MethodDelete, []any{"path", "a.md", "new_path", "b.md"}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			n, relay := relayedNotes(t)
-			other := startNotes(t, n.place, nil)
-			arrived, deliver := relay.hold(t, c.method, "/a.md")
-			succeeded := make(chan bool, 1)
-			go func() { succeeded <- n.succeeds("edit", c.call...) }()
-			<-arrived
-			thaw := n.Freeze(t)
-			other.write("a.md", "one, later")
-			deliver()
-			thaw()
-			Equal(t, "the stalled call succeeded", <-succeeded, false)
-			other.expect("a.md", "one, later")
-		})
-	}
+	}, func(t *testing.T, n notebook, relay *s3Relay, c stall) {
+		other := startNotes(t, n.place, nil)
+		arrived, deliver := relay.hold(t, c.method, "/a.md")
+		succeeded := make(chan bool, 1)
+		go func() { succeeded <- n.succeeds("edit", c.call...) }()
+		<-arrived
+		thaw := n.Freeze(t)
+		other.write("a.md", "one, later")
+		deliver()
+		thaw()
+		Equal(t, "the stalled call succeeded", <-succeeded, false)
+		other.expect("a.md", "one, later")
+	})
 }
 
 func TestASlowChangeKeepsItsLock(t *testing.T) {

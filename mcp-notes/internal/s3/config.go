@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/x509"
 	"errors"
+	"io/fs"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -46,8 +47,8 @@ func ParseLocation(text string) (Location, error) {
 	if !strings.EqualFold(scheme, "s3") || !bucketName.MatchString(bucket) || strings.ContainsAny(prefix, "?#") {
 		return Location{}, errors.New("must be s3://BUCKET or s3://BUCKET/PREFIX; the server's address goes in AWS_ENDPOINT_URL")
 	}
-	if len(prefix) > 256 || strings.Contains("/"+prefix, "//") || strings.Contains("/"+prefix, "/./") || strings.Contains("/"+prefix, "/../") {
-		return Location{}, errors.New("must have a prefix of at most 255 bytes, with no part that is empty, . or two dots")
+	if len(prefix) > 256 || !fs.ValidPath(prefix+"key") {
+		return Location{}, errors.New("must have a prefix of at most 255 bytes, with no part that is empty or only dots")
 	}
 	return Location{bucket, prefix}, nil
 }

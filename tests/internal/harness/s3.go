@@ -34,7 +34,7 @@ var s3Endpoint = sync.OnceValue(func() string {
 	identity := Object{"name": "tests", "actions": []string{"Admin"}, "credentials": []Object{{"accessKey": S3KeyID, "secretKey": S3Secret}}}
 	args := []string{
 		"weed", "server", "-dir=" + dir, "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false", "-master.peers=none",
-		"-master.volumeSizeLimitMB=256", "-volume.max=100", "-volume.preStopSeconds=0", "-filer.localSocket=" + filepath.Join(dir, "f"),
+		"-master.volumeSizeLimitMB=256", "-volume.max=100", "-filer.localSocket=" + filepath.Join(dir, "f"),
 		"-s3", "-s3.ip.bind=127.0.0.1", "-s3.port=" + portOf(address), "-s3.port.iceberg=0", "-s3.localSocket=" + filepath.Join(dir, "s"),
 		"-s3.config=" + WriteFile(suite, filepath.Join(dir, "s3.json"), ToJSON(Object{"identities": []Object{identity}})),
 	}
