@@ -61,7 +61,10 @@ func TestAUserWhoseNotesWereUploadedGetsNoREADME(t *testing.T) {
 	t.Parallel()
 	b := newNotesBucket(t)
 	b.put("me/only.md", "mine")
-	n := startNotes(t, b, nil)
+	forgotten := notesFolder{t, t.TempDir()}
+	forgotten.put("me/on-disk.md", "")
+	n := startNotes(t, b, forgotten.settings())
+	Contains(t, n.Output(), "mcpgate notes copy")
 	Equal(t, "the notes", n.ok("glob", "pattern", "**"), "only.md\n")
 	n.ok("edit", "path", "only.md", "delete", true)
 	Contains(t, n.ok("glob", "pattern", "**"), "Nothing matches")

@@ -300,6 +300,19 @@ func TestAnOutageIsAToolError(t *testing.T) {
 	})
 }
 
+func TestAStoreThatTakesNoWritesStillServesReads(t *testing.T) {
+	n, relay := relayedNotes(t)
+	relay.use(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if r.Method == http.MethodPut {
+			answerS3(http.StatusServiceUnavailable, "ServiceUnavailable")(w, r, next)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+	n.refused("unavailable", "write", "path", "a.md", "content", "two")
+	n.expect("a.md", "one")
+}
+
 func TestAGrepThatCannotReadANoteFails(t *testing.T) {
 	n, relay := relayedNotes(t)
 	relay.once(http.MethodGet, "/a.md", answerS3(http.StatusForbidden, "AccessDenied"))

@@ -85,12 +85,9 @@ func copyUsers(ctx context.Context, copier vault.Copier, users []string, out io.
 		}
 		copier.LeftOut = func(path string, reason error) {
 			leftOut++
-			fmt.Fprintf(out, "Left out %q: %q\n", user+"/"+path, reason.Error())
+			fmt.Fprintf(out, "Left out %q: %v\n", user+"/"+path, reason)
 		}
 		tally, err := copier.Copy(ctx, user)
-		if ctx.Err() != nil {
-			err = errors.New("interrupted")
-		}
 		if err != nil {
 			return fmt.Errorf("copying the notes of %s: %w. Run the same command again to go on from here", user, err)
 		}

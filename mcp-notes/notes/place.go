@@ -21,12 +21,12 @@ type place struct {
 }
 
 func readPlace(r *settings.Reader, defaultDir string) place {
-	url := r.String("NOTES_URL", "")
+	url, dir := r.String("NOTES_URL", ""), r.String("NOTES_DIR", defaultDir)
 	if url == "" {
-		return place{name: "NOTES_DIR", dir: r.String("NOTES_DIR", defaultDir)}
+		return place{name: "NOTES_DIR", dir: dir}
 	}
 	p := bucketAt(r, "NOTES_URL", url)
-	p.cacheBytes = r.Int("NOTES_CACHE_BYTES", 64<<20, 0)
+	p.dir, p.cacheBytes = dir, r.Int("NOTES_CACHE_BYTES", 64<<20, 0)
 	return p
 }
 
@@ -42,6 +42,9 @@ func bucketAt(r *settings.Reader, name, url string) place {
 func (p place) open(ctx context.Context, log *slog.Logger) (storage.Store, error) {
 	if p.location.Bucket == "" {
 		return files.Open(p.dir)
+	}
+	if users, _ := files.Existing(p.dir).Users(ctx); len(users) > 0 {
+		log.Warn("NOTES_URL is set, so the notes in NOTES_DIR are not served: mcpgate notes copy puts them in the bucket", "dir", p.dir)
 	}
 	return bucket.Open(ctx, s3.New(p.config, p.location), p.cacheBytes, log)
 }

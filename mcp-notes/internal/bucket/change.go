@@ -25,7 +25,7 @@ func (f *folder) lock(ctx context.Context, created bool) (*change, error) {
 	c := &change{lease: l}
 	if err := c.resumeMove(); err != nil {
 		c.Unlock()
-		return nil, err
+		return nil, storage.Unavailable(err) // Whatever became of the move, the change that was asked for has not begun.
 	}
 	return c, nil
 }

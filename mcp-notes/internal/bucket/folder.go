@@ -28,20 +28,17 @@ func (f *folder) Close() error { return nil }
 func (f *folder) Readers() int { return s3.Connections }
 
 func (f *folder) Find(ctx context.Context, name string) (storage.Entry, error) {
+	if _, err := f.key(name, storage.Note); err != nil {
+		return storage.Entry{}, err
+	}
 	if note, err := f.statNote(ctx, name); !errors.Is(err, fs.ErrNotExist) { // The usual case takes one request.
 		return note, err
 	}
 	stat := func(at string) (storage.Entry, error) {
-		if at != name {
-			if note, err := f.statNote(ctx, at); !errors.Is(err, fs.ErrNotExist) {
-				return note, err
-			}
+		if at == name {
+			return f.statDir(ctx, at)
 		}
-		isDir, err := f.holds(ctx, f.notes+at+"/")
-		if err == nil && !isDir {
-			err = fs.ErrNotExist
-		}
-		return storage.Entry{Path: at, Kind: storage.Dir}, err
+		return f.stat(ctx, at)
 	}
 	return storage.Descend(name, stat, func(dir string) (names []string, _ error) {
 		objects, err := f.client.List(ctx, s3.Query{Prefix: f.prefix(dir), Shallow: true})
@@ -60,21 +57,28 @@ func (f *folder) prefix(dir string) string {
 	return f.notes + dir + "/"
 }
 
-func (f *folder) statNote(ctx context.Context, name string) (storage.Entry, error) {
-	if f.client.Excess(f.notes+name) > 0 {
-		return storage.Entry{}, fs.ErrNotExist
+func (f *folder) stat(ctx context.Context, name string) (storage.Entry, error) {
+	if note, err := f.statNote(ctx, name); !errors.Is(err, fs.ErrNotExist) {
+		return note, err
 	}
+	return f.statDir(ctx, name)
+}
+
+func (f *folder) statNote(ctx context.Context, name string) (storage.Entry, error) {
 	object, err := f.client.Head(ctx, f.notes+name)
 	return f.entry(name, object), err
 }
 
-// holds reports whether any key starts with prefix.
-func (f *folder) holds(ctx context.Context, prefix string) (bool, error) {
-	if f.client.Excess(prefix) > 0 {
-		return false, nil
+// statDir finds a folder by any key below it.
+func (f *folder) statDir(ctx context.Context, name string) (storage.Entry, error) {
+	if f.client.Excess(f.prefix(name)) > 0 {
+		return storage.Entry{}, fs.ErrNotExist
 	}
-	objects, err := f.client.List(ctx, s3.Query{Prefix: prefix, Enough: 1})
-	return len(objects) > 0, err
+	objects, err := f.client.List(ctx, s3.Query{Prefix: f.prefix(name), Enough: 1})
+	if err == nil && len(objects) == 0 {
+		err = fs.ErrNotExist
+	}
+	return storage.Entry{Path: name, Kind: storage.Dir}, err
 }
 
 func (s *store) entry(name string, object s3.Object) storage.Entry {

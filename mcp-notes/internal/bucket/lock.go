@@ -45,9 +45,10 @@ type lockState struct {
 	Move  *pendingMove  `json:"move,omitempty"`
 }
 
-// readLock returns an empty etag if the user has no lock yet.
-func (f *folder) readLock(ctx context.Context) (state lockState, etag string, err error) {
-	etag, err = f.readJSON(ctx, "lock", maxLockBytes, &state)
+// readLock returns an empty ETag if the user has no lock yet.
+func (f *folder) readLock(ctx context.Context) (lockState, string, error) {
+	var state lockState
+	etag, err := f.readJSON(ctx, "lock", maxLockBytes, &state)
 	return state, etag, err
 }
 
@@ -95,7 +96,7 @@ type lease struct {
 }
 
 // acquire waits for the user's lock. Requests in one process queue, so that only one of them polls.
-func (f *folder) acquire(ctx context.Context, created bool) (_ *lease, err error) {
+func (f *folder) acquire(ctx context.Context, created bool) (*lease, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, lockWait, errBusy)
 	defer cancel()
 	stored, _ := f.turns.LoadOrStore(f.user, make(chan struct{}, 1))
@@ -116,7 +117,9 @@ func (f *folder) acquire(ctx context.Context, created bool) (_ *lease, err error
 	return l, nil
 }
 
+// take polls the lock until it is free or has run out, and then writes it.
 func (l *lease) take(ctx context.Context, created bool) error {
+	holder, doubts := rand.Text(), 0
 	var seen string
 	var seenAt time.Time
 	for pause := 10 * time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
@@ -127,15 +130,18 @@ func (l *lease) take(ctx context.Context, created bool) error {
 		if etag != seen {
 			seen, seenAt = etag, time.Now()
 		}
-		if state.Holder == "" || time.Since(seenAt) > leaseTime {
+		if state.Holder == "" || state.Holder == holder || time.Since(seenAt) > leaseTime {
 			l.usage, l.etag = state.Usage, etag
 			// If the caller's leaving cut this write short, it could leave the lock held.
-			err := l.write(context.WithoutCancel(ctx), lockState{Holder: rand.Text(), Created: state.Created || created, Move: state.Move})
-			if err == nil && l.remaining() > renewInterval {
+			err := l.write(context.WithoutCancel(ctx), lockState{Holder: holder, Created: state.Created || created, Move: state.Move})
+			switch {
+			case err == nil && l.remaining() > renewInterval:
 				return nil
-			}
-			if err != nil && !errors.Is(err, storage.ErrConflict) && !errors.Is(err, storage.ErrUncertain) {
-				return err
+			case err == nil, errors.Is(err, storage.ErrConflict): // The answer came too late to rely on, or another replica won.
+			case errors.Is(err, storage.ErrUncertain) && doubts == 0: // The next read tells.
+				doubts++
+			default:
+				return storage.Unavailable(err)
 			}
 		}
 		select {
@@ -168,6 +174,12 @@ func (l *lease) held() context.Context {
 		l.lose()
 	}
 	return l.ctx
+}
+
+func (l *lease) current() lockState {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.state
 }
 
 // record changes the lock's content, which also renews the lease.

@@ -54,41 +54,41 @@ func (c *change) contents(top storage.Entry) ([]storage.Entry, error) {
 	return append([]storage.Entry{top}, below...), err
 }
 
+// resumeMove finishes the move that the lock records, if any.
 func (c *change) resumeMove() error {
-	if c.state.Move == nil {
+	pending := c.current().Move
+	if pending == nil {
 		return nil
 	}
-	move := *c.state.Move
 	c.usage = storage.Usage{}
-	if move.Resumes >= maxResumes {
+	if pending.Resumes >= maxResumes {
 		c.log.Error("gave up an interrupted move: some of its notes are at the old path, and the rest at the new", "user", c.user)
 		return c.record(func(state *lockState) { state.Move = nil })
 	}
-	move.Resumes++
+	move := pendingMove{pending.From, pending.To, pending.Resumes + 1}
 	if err := c.record(func(state *lockState) { state.Move = &move }); err != nil {
 		return err
 	}
-	from, err := c.statNote(c.held(), move.From)
-	if errors.Is(err, fs.ErrNotExist) {
-		from, err = storage.Entry{Path: move.From, Kind: storage.Dir}, nil
+	entries, err := c.leftAt(move.From)
+	if err != nil {
+		return err
 	}
-	var entries []storage.Entry
-	if err == nil {
-		entries, err = c.contents(from)
-	}
-	if err == nil && from.Kind == storage.Dir && len(entries) == 1 { // Only an empty folder can be left, or nothing.
-		var exists bool
-		if exists, err = c.holds(c.held(), c.prefix(move.From)); !exists {
-			entries = nil
-		}
-	}
-	if err == nil {
-		err = c.finish(move, entries)
-	}
-	if err != nil && !errors.Is(err, errClash) {
-		return storage.Unavailable(err) // The change that was asked for has not begun.
+	if err := c.finish(move, entries); !errors.Is(err, errClash) {
+		return err
 	}
 	return nil
+}
+
+// leftAt is contents for a path at which nothing may be left.
+func (c *change) leftAt(name string) ([]storage.Entry, error) {
+	top, err := c.stat(c.held(), name)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return c.contents(top)
 }
 
 var errClash = errors.New("another program wrote to the new path during the move, so a note was left at the old one: compare the two")

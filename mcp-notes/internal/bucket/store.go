@@ -70,11 +70,9 @@ func (s *store) Open(ctx context.Context, user string) (storage.Folder, error) {
 	if state.Holder == "" {
 		f.generation = cmp.Or(etag, "none")
 	}
-	exists := state.Created
 	if etag == "" { // Another tool may have put notes there.
-		exists, err = f.holds(ctx, f.notes)
-	}
-	if err == nil && !exists {
+		_, err = f.statDir(ctx, "")
+	} else if !state.Created {
 		err = fs.ErrNotExist
 	}
 	return f, err
@@ -86,7 +84,7 @@ func (s *store) Create(ctx context.Context, user string, entries []storage.Entry
 		return err
 	}
 	defer c.Unlock()
-	if c.state.Created {
+	if c.current().Created {
 		return nil
 	}
 	for _, entry := range entries {

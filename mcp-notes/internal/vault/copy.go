@@ -210,6 +210,9 @@ func (c *copying) settle(ctx context.Context, entry storage.Entry, err error) er
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failure.Err
+	}
 	c.LeftOut(entry.Path, err)
 	return nil
 }
