@@ -106,7 +106,7 @@ func TestEditing(t *testing.T) {
 }
 
 func TestAMoveLeavesEveryNoteWithinReach(t *testing.T) {
-	eachPlace(t, nil, func(t *testing.T, n notebook) {
+	eachPlace(t, nil, func(_ *testing.T, n notebook) {
 		deep, long := strings.Repeat("d/", 19)+"n.md", strings.Repeat(strings.Repeat("l", 230)+"/", 4)+"n.md"
 		n.write(deep, "deep")
 		n.write("x/"+long, "long")
@@ -270,7 +270,7 @@ func TestNotesSavedElsewhere(t *testing.T) {
 }
 
 func TestConcurrentEditsAllLand(t *testing.T) {
-	eachPlace(t, nil, func(t *testing.T, n notebook) {
+	eachPlace(t, nil, func(_ *testing.T, n notebook) {
 		servers, before := []notebook{n, n.replica()}, ""
 		for i := range 30 {
 			before += fmt.Sprintf("task %d: open\n", i)
@@ -387,7 +387,7 @@ func TestLargeNotesAreSearched(t *testing.T) {
 
 // An edit that is acknowledged must be in the moved note, or in the version that the delete kept.
 func TestAnEditThatRacesAMoveOrADeleteIsNotLost(t *testing.T) {
-	eachPlace(t, nil, func(t *testing.T, n notebook) {
+	eachPlace(t, nil, func(_ *testing.T, n notebook) {
 		other := n.replica()
 		for i := range 10 {
 			path, moved := fmt.Sprint(i, ".md"), fmt.Sprint(i, "-moved.md")

@@ -18,6 +18,7 @@ import (
 	"github.com/aws/aws-sdk-go-v2/aws"
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 	"github.com/aws/smithy-go/encoding/httpbinding"
+	"golang.org/x/sync/errgroup"
 )
 
 // The keys of the S3 server.
@@ -34,7 +35,7 @@ var s3Endpoint = sync.OnceValue(func() string {
 	identity := Object{"name": "tests", "actions": []string{"Admin"}, "credentials": []Object{{"accessKey": S3KeyID, "secretKey": S3Secret}}}
 	args := []string{
 		"weed", "server", "-dir=" + dir, "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false", "-master.peers=none",
-		"-master.volumeSizeLimitMB=256", "-volume.max=100", "-filer.localSocket=" + filepath.Join(dir, "f"),
+		"-master.volumeSizeLimitMB=2000", "-volume.max=100", "-filer.localSocket=" + filepath.Join(dir, "f"),
 		"-s3", "-s3.ip.bind=127.0.0.1", "-s3.port=" + portOf(address), "-s3.port.iceberg=0", "-s3.localSocket=" + filepath.Join(dir, "s"),
 		"-s3.config=" + WriteFile(suite, filepath.Join(dir, "s3.json"), ToJSON(Object{"identities": []Object{identity}})),
 	}
@@ -45,18 +46,26 @@ var s3Endpoint = sync.OnceValue(func() string {
 			_ = os.Remove("/tmp/seaweedfs-" + strings.Replace(flag, ".port.", "-", 1) + "-" + port + ".sock")
 		})
 	}
-	server := Command{Args: args, Dir: dir}.Start(suite)
+	server := Command{Args: args, Dir: dir, Settings: Settings{"WEED_MASTER_VOLUME_GROWTH_COPY_1": "1"}}.Start(suite)
 	suite.Cleanup(server.Kill) // It takes many seconds to stop by itself.
 	top := Bucket{Endpoint: "http://" + address}
-	for _, key := range []string{"", "ready"} {
-		Eventually(suite, func() error {
-			if server.Ended() {
-				suite.Fatalf("the S3 server ended:\n%s", server.Output())
-			}
-			_, err := top.try(http.MethodPut, key, nil, key)
-			return err
-		})
-	}
+	Eventually(suite, func() error {
+		if server.Ended() {
+			suite.Fatalf("the S3 server ended:\n%s", server.Output())
+		}
+		_, err := top.try(http.MethodPut, "", nil, "") // Creates the bucket.
+		return err
+	})
+	Eventually(suite, func() error { // While it sets up its volumes, it fails concurrent writes.
+		var writes errgroup.Group
+		for i := range 16 {
+			writes.Go(func() error {
+				_, err := top.try(http.MethodPut, fmt.Sprint("ready/", i), nil, "ready")
+				return err
+			})
+		}
+		return writes.Wait()
+	})
 	server.Mute()
 	return top.Endpoint
 })
