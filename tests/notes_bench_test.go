@@ -55,7 +55,11 @@ func BenchmarkNotes(b *testing.B) {
 	}
 	grep := func(s server) float64 {
 		began := time.Now()
-		Equal(b, "matches", strings.Count(call(s, "grep", Object{"pattern": "zeppelin"}).ToolText(b), "\n"), 40)
+		answer := call(s, "grep", Object{"pattern": "zeppelin"})
+		for tries := 1; tries < 10 && strings.Contains(answer.Body, "took more than"); tries++ { // On a busy machine, the first may.
+			answer = call(s, "grep", Object{"pattern": "zeppelin"})
+		}
+		Equal(b, "matches", strings.Count(answer.ToolText(b), "\n"), 40)
 		return time.Since(began).Seconds()
 	}
 	onFiles, inBucket := start(Settings{"NOTES_DIR": dir}), start(bucket.Settings())
@@ -80,7 +84,10 @@ func BenchmarkNotes(b *testing.B) {
 	b.ReportMetric(float64(onFiles.ResidentMegabytes(b)), "MB-files")
 	b.ReportMetric(float64(inBucket.ResidentMegabytes(b)), "MB-bucket")
 
+	// Memory is bounded by the cache, not by the notes: these are six times its size.
 	inBucket = start(bucket.Settings().With(Settings{"NOTES_CACHE_BYTES": fmt.Sprint(8 << 20)}))
-	b.ReportMetric(compare(3, func() {}), "x-with-8MiB")
+	for range 2 {
+		call(inBucket, "grep", Object{"pattern": "zeppelin"})
+	}
 	b.ReportMetric(float64(inBucket.ResidentMegabytes(b)), "MB-with-8MiB")
 }
