@@ -25,14 +25,11 @@ const (
 // prepareOwner gives config the owner's code, if it has no identity provider. Unless goBack is set, it refuses to do
 // that for a gateway that had one: the likely cause is a .env in another folder.
 func prepareOwner(ctx context.Context, config *server.Config, dir string, goBack bool) error {
-	if err := checkSharedSecret(ctx, *config, dir); err != nil {
-		return err
-	}
 	if !config.UsesOwnerCode() {
 		if goBack {
 			return errors.New("--single-owner is for a gateway with no provider: remove the flag, or the GITHUB_CLIENT_* and OIDC_* settings")
 		}
-		return nil
+		return checkSharedSecret(ctx, *config, dir)
 	}
 	inStore, err := server.HadProvider(ctx, *config)
 	if err != nil {
@@ -42,12 +39,15 @@ func prepareOwner(ctx context.Context, config *server.Config, dir string, goBack
 	if err != nil {
 		return unusable(err)
 	}
-	codePath := filepath.Join(dir, ownerCodeFile)
-	if inStore || inFolder {
-		if !goBack {
-			return errProviderMissing(dir)
-		}
-		if err := os.Remove(codePath); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	hadProvider := inStore || inFolder
+	if hadProvider && !goBack {
+		return errProviderMissing(dir)
+	}
+	if err := checkSharedSecret(ctx, *config, dir); err != nil {
+		return err
+	}
+	if hadProvider {
+		if err := os.Remove(filepath.Join(dir, ownerCodeFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return unusable(err)
 		}
 		config.ResetOwner = true
