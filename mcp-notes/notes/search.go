@@ -51,7 +51,7 @@ func (l *listing) result(ifEmpty string) *mcp.CallToolResult {
 
 func explainTimeout(err error) error {
 	if errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("the search took more than %s: narrow it, use a simpler pattern, or try again now that some notes are cached", searchTimeout)
+		return fmt.Errorf("the search took more than %s: narrow it, use a simpler pattern, or try again", searchTimeout)
 	}
 	return err
 }
