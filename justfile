@@ -123,6 +123,10 @@ bench-hub *flags:
 bench-openapi:
     scripts/bench-openapi
 
+# Compare a grep over notes in a bucket with one over files
+bench-notes:
+    scripts/bench-notes
+
 # Compare one replica of auth with three, in Compose. Needs Linux and root
 bench-replicas:
     scripts/test-compose -tags=compose,bench -run='^$' -bench=Replicas -benchtime=1x -seconds=10

@@ -24,6 +24,7 @@ project:
         - file: docs/deployment/policy.md
         - file: docs/deployment/credentials.md
         - file: docs/deployment/hosted.md
+        - file: docs/deployment/notes.md
         - file: docs/deployment/backup.md
         - file: docs/deployment/upgrade.md
         - file: docs/deployment/data.md

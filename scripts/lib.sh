@@ -64,6 +64,24 @@ need_packaged() {
 
 need_compose() { need_packaged compose docker-compose=5.5.1; }
 
+# need_s3 puts on PATH weed, the S3 server of the tests, unless it is there.
+need_s3() {
+  command -v weed >/dev/null && return 0
+  local version=4.18
+  local dir=$cache/seaweedfs-$version
+  if [ ! -x "$dir/path/weed" ]; then
+    if ! command -v micromamba >/dev/null; then
+      echo "Install micromamba, or put on PATH the weed of SeaweedFS $version or later, then run this again." >&2
+      exit 1
+    fi
+    rm -rf "$dir"
+    micromamba create --quiet --yes --prefix "$dir" --override-channels --channel conda-forge "seaweedfs=$version"
+    mkdir "$dir/path"
+    ln -s ../bin/weed "$dir/path/weed"
+  fi
+  PATH=$dir/path:$PATH
+}
+
 # need_node installs the npm packages pinned in tests/tools/node, and puts their commands on PATH.
 need_node() {
   need_packages npm:npm

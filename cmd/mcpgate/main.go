@@ -33,7 +33,8 @@ func rootCommand() *cobra.Command {
 			root.AddCommand(cmd)
 		}
 	}
-	section("Run a gateway", upCommand(), initCommand(), addCommand(), doctorCommand(), policyCommand(), backupCommand(), restoreCommand())
+	section("Run a gateway", upCommand(), initCommand(), addCommand(), doctorCommand(), policyCommand(), backupCommand(), restoreCommand(),
+		notesCommand())
 	section("Use a service", loginCommand(), tokenCommand(), logoutCommand(), callCommand(), connectCommand())
 	section("Manage a gateway that is running", apiCommands()...)
 	root.AddCommand(versionCommand(), stackCommand())
@@ -64,7 +65,7 @@ func guide(parent *cobra.Command) {
 		if check := cmd.Args; check != nil {
 			cmd.Args = func(cmd *cobra.Command, args []string) error { return seeHelp(cmd, check(cmd, args)) }
 		}
-		if !strings.Contains(cmd.Use, "FILE") {
+		if !strings.Contains(cmd.Use, "FILE") && cmd.ValidArgsFunction == nil {
 			cmd.ValidArgsFunction = cobra.NoFileCompletions
 		}
 	}

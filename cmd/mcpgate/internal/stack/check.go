@@ -34,7 +34,9 @@ type container struct {
 // any, that may join it.
 var (
 	infrastructure  = []string{"traefik", "prepare", "auth", "redis"}
-	privateNetworks = map[string]string{"mcpgate-auth": "", "mcpgate-store": "", "mcpgate-fetch": "mcp-fetch", "mcpgate-notes": "mcp-notes"}
+	privateNetworks = map[string]string{
+		"mcpgate-auth": "", "mcpgate-store": "", "mcpgate-fetch": "mcp-fetch", "mcpgate-notes": "mcp-notes", "mcpgate-notes-bucket": "mcp-notes",
+	}
 )
 
 // Check reads the merged Compose configuration, and reports each way in which a backend would not be behind the sign-in.
