@@ -35,7 +35,7 @@ func newS3Relay(t *testing.T, b notesBucket) *s3Relay {
 		Rewrite: func(r *httputil.ProxyRequest) {
 			r.SetURL(target)
 			r.Out = r.Out.WithContext(t.Context()) // A request that was held arrives although its sender has gone.
-			_ = SignS3(r.Out)
+			r.Out = SignS3(r.Out)
 		},
 		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, _ error) { w.WriteHeader(http.StatusBadGateway) },
 	}}

@@ -5,13 +5,12 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"net/http"
 	"sync"
 
 	"mcpgate/mcp-notes/internal/storage"
 )
 
-const wrongETag = `"00000000000000000000000000000000"`
+const wrongETag = "00000000000000000000000000000000"
 
 // Check fails unless the store can be written to, and honours conditional writes. It uses a new key that starts with
 // prefix, and reports whether deletes can be conditional too. Call it before any concurrent use of the client.
@@ -34,10 +33,7 @@ func (c *Client) Check(ctx context.Context, prefix string) (conditionalDeletes b
 	if _, err := c.Put(ctx, key, etag, sample()); err != nil {
 		return false, rejects("If-Match", err)
 	}
-	resp, _, err := c.send(ctx, request{method: http.MethodDelete, key: key, header: http.Header{"If-Match": {wrongETag}}})
-	if err == nil {
-		_ = resp.Body.Close()
-	}
+	_, err = c.remove(ctx, key, wrongETag)
 	c.conditionalDeletes = errors.Is(err, storage.ErrConflict)
 	return c.conditionalDeletes, nil
 }

@@ -1,9 +1,7 @@
 package s3
 
 import (
-	"context"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"net/http"
@@ -35,8 +33,8 @@ func clientOf(t *testing.T, handler http.HandlerFunc) *Client {
 
 func TestLocations(t *testing.T) {
 	for text, want := range map[string]Location{
-		"s3://b-1": {"b-1", ""}, "S3://b.c/": {"b.c", ""}, "s3://bb/a b/%41//": {"bb", "a b/%41/"},
-		"s3://": {}, "bucket": {}, "s3://id:secret@bb": {}, "s3://host:9000/bb": {}, "s3://bb//a": {}, "s3://bb/a/..": {}, "s3://bb/a?region=x": {},
+		"s3://b-1": {"b-1", ""}, "S3://b.c/": {"b.c", ""}, "s3://bbb/a b/%41//": {"bbb", "a b/%41/"},
+		"s3://": {}, "bucket": {}, "s3://id:secret@bbb": {}, "s3://host:9000/bb": {}, "s3://bbb//a": {}, "s3://bbb/a/..": {}, "s3://bbb/a?region=x": {},
 	} {
 		if got, err := ParseLocation(text); got != want || (err == nil) != (want.Bucket != "") {
 			t.Errorf("%s: %v, %v", text, got, err)
@@ -44,19 +42,45 @@ func TestLocations(t *testing.T) {
 	}
 }
 
+// answering stands in for the network, so nothing is dialled.
+type answering func(*http.Request) string
+
+func (a answering) RoundTrip(r *http.Request) (*http.Response, error) {
+	return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(strings.NewReader(a(r)))}, nil
+}
+
+// listFrom lists me/ with the given settings, from a store that gives answer.
+func listFrom(t *testing.T, values map[string]string, bucket string, answer answering) ([]Object, error) {
+	config, err := readConfig(values)
+	if err != nil {
+		t.Fatal(err)
+	}
+	config.pool = answer
+	return New(config, Location{bucket, "p/"}).List(t.Context(), Query{Prefix: "me/"})
+}
+
+func listing(content string) string {
+	return "<ListBucketResult><Name>bucket</Name>" + content + "</ListBucketResult>"
+}
+
 func TestABucketsAddress(t *testing.T) {
 	for _, c := range []struct {
 		values       map[string]string
 		bucket, want string
 	}{
-		{map[string]string{}, "bb", "https://bb.s3.us-east-1.amazonaws.com"},
-		{map[string]string{"AWS_DEFAULT_REGION": "eu-west-1"}, "b.b", "https://s3.eu-west-1.amazonaws.com/b.b"},
-		{map[string]string{"AWS_REGION": "cn-north-1", "AWS_DEFAULT_REGION": "x"}, "bb", "https://bb.s3.cn-north-1.amazonaws.com.cn"},
-		{map[string]string{"AWS_ENDPOINT_URL": "http://store.test:9000/"}, "bb", "http://store.test:9000/bb"},
-		{map[string]string{"AWS_ENDPOINT_URL": "https://store.test", "NOTES_S3_PATH_STYLE": "false"}, "bb", "https://bb.store.test"},
+		{map[string]string{}, "bbb", "https://bbb.s3.us-east-1.amazonaws.com/"},
+		{map[string]string{"AWS_DEFAULT_REGION": "eu-west-1"}, "b.b", "https://s3.eu-west-1.amazonaws.com/b.b/"},
+		{map[string]string{"AWS_REGION": "cn-north-1", "AWS_DEFAULT_REGION": "x"}, "bbb", "https://bbb.s3.cn-north-1.amazonaws.com.cn/"},
+		{map[string]string{"AWS_ENDPOINT_URL": "http://store.test:9000/"}, "bbb", "http://store.test:9000/bbb/"},
+		{map[string]string{"AWS_ENDPOINT_URL": "https://store.test", "NOTES_S3_PATH_STYLE": "false"}, "bbb", "https://bbb.store.test/"},
 	} {
-		if config, err := readConfig(c.values); err != nil || config.bucketURL(c.bucket) != c.want {
-			t.Errorf("%v: %s, %v", c.values, config.bucketURL(c.bucket), err)
+		var got string
+		_, err := listFrom(t, c.values, c.bucket, func(r *http.Request) string {
+			got, _, _ = strings.Cut(r.URL.String(), "?")
+			return listing("")
+		})
+		if err != nil || got != c.want {
+			t.Errorf("%v: %s, %v", c.values, got, err)
 		}
 	}
 }
@@ -91,7 +115,7 @@ func TestANoteThatChangesSizeIsNeverSentWhole(t *testing.T) {
 		}
 	}
 	note.Size = 100_000
-	if etag, err := client.Put(t.Context(), "a", "", note); err != nil || etag != `"1"` || stored.Load() != 1 {
+	if etag, err := client.Put(t.Context(), "a", "", note); err != nil || etag != "1" || stored.Load() != 1 {
 		t.Errorf("%d were stored, the last with %s, %v", stored.Load(), etag, err)
 	}
 }
@@ -100,7 +124,7 @@ func TestReplacingAnObjectThatHasGoneIsAConflict(t *testing.T) {
 	client := clientOf(t, func(w http.ResponseWriter, _ *http.Request) {
 		http.Error(w, "<Error><Code>NoSuchKey</Code></Error>", http.StatusNotFound)
 	})
-	if _, err := client.Put(t.Context(), "a", `"1"`, sample()); !errors.Is(err, storage.ErrConflict) {
+	if _, err := client.Put(t.Context(), "a", "1", sample()); !errors.Is(err, storage.ErrConflict) {
 		t.Error(err)
 	}
 	if _, err := client.List(t.Context(), Query{}); !errors.Is(err, storage.ErrUnavailable) || errors.Is(err, fs.ErrNotExist) {
@@ -109,24 +133,28 @@ func TestReplacingAnObjectThatHasGoneIsAConflict(t *testing.T) {
 }
 
 func TestAListingThatCannotBeFinishedFails(t *testing.T) {
-	for _, token := range []string{"", "always-the-same"} {
-		client := clientOf(t, func(w http.ResponseWriter, _ *http.Request) {
-			fmt.Fprintf(w, "<ListBucketResult><IsTruncated>true</IsTruncated><NextContinuationToken>%s</NextContinuationToken></ListBucketResult>", token)
-		})
-		if _, err := client.List(context.Background(), Query{}); !errors.Is(err, storage.ErrUnavailable) {
-			t.Errorf("%q: %v", token, err)
+	for name, page := range map[string]string{
+		"no next page":  listing("<IsTruncated>true</IsTruncated>"),
+		"endless pages": listing("<IsTruncated>true</IsTruncated><NextContinuationToken>more</NextContinuationToken>"),
+		"a huge page":   listing(strings.Repeat(" ", maxAnswerBytes)),
+		"half a page":   strings.TrimSuffix(listing(""), "</ListBucketResult>"),
+		"a web page":    "<html></html>",
+	} {
+		_, err := listFrom(t, map[string]string{}, "bucket", func(*http.Request) string { return page })
+		if !errors.Is(err, storage.ErrUnavailable) {
+			t.Errorf("%s: %v", name, err)
 		}
 	}
 }
 
 func FuzzAListingStaysInItsPrefix(f *testing.F) {
 	for _, key := range []string{"p/me/a%2Bb+c", "p/you/a", "p", "p/me/%zz"} {
-		f.Add("<ListBucketResult><EncodingType>url</EncodingType><Contents><Key>" + key + "</Key></Contents></ListBucketResult>")
+		f.Add(listing("<EncodingType>url</EncodingType><Contents><Key>" + key + "</Key></Contents>"))
 	}
 	f.Fuzz(func(t *testing.T, body string) {
-		p, err := parsePage(strings.NewReader(body), "p/", "me/")
-		for _, object := range p.Contents {
-			if err == nil && !strings.HasPrefix(object.Key, "me/") {
+		objects, _ := listFrom(t, map[string]string{}, "bucket", func(*http.Request) string { return body })
+		for _, object := range objects {
+			if !strings.HasPrefix(object.Key, "me/") {
 				t.Errorf("it has %q", object.Key)
 			}
 		}

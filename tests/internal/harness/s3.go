@@ -3,21 +3,18 @@ package harness
 import (
 	"context"
 	"crypto/rand"
-	"encoding/xml"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
-	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
-	"time"
 
-	"github.com/aws/aws-sdk-go-v2/aws"
-	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
-	"github.com/aws/smithy-go/encoding/httpbinding"
+	"github.com/minio/minio-go/v7"
+	"github.com/minio/minio-go/v7/pkg/credentials"
+	"github.com/minio/minio-go/v7/pkg/signer"
 	"golang.org/x/sync/errgroup"
 )
 
@@ -27,10 +24,13 @@ const (
 	S3Secret = "an-s3-secret-that-only-tests-use"
 )
 
-const bucketName = "notes"
+const (
+	bucketName = "notes"
+	s3Region   = "us-east-1"
+)
 
-// s3Endpoint starts one SeaweedFS for all tests, and returns the URL of its S3 API.
-var s3Endpoint = sync.OnceValue(func() string {
+// wholeBucket starts one SeaweedFS for all tests.
+var wholeBucket = sync.OnceValue(func() Bucket {
 	dir, address := suite.TempDir(), FreeAddress(suite)
 	identity := Object{"name": "tests", "actions": []string{"Admin"}, "credentials": []Object{{"accessKey": S3KeyID, "secretKey": S3Secret}}}
 	args := []string{
@@ -48,26 +48,24 @@ var s3Endpoint = sync.OnceValue(func() string {
 	}
 	server := Command{Args: args, Dir: dir, Settings: Settings{"WEED_MASTER_VOLUME_GROWTH_COPY_1": "1"}}.Start(suite)
 	suite.Cleanup(server.Kill) // It takes many seconds to stop by itself.
-	top := Bucket{Endpoint: "http://" + address}
+	client, err := minio.New(address, &minio.Options{Creds: credentials.NewStaticV4(S3KeyID, S3Secret, ""), Region: s3Region})
+	Must(suite, err)
+	top := Bucket{Endpoint: "http://" + address, client: client}
 	Eventually(suite, func() error {
 		if server.Ended() {
 			suite.Fatalf("the S3 server ended:\n%s", server.Output())
 		}
-		_, err := top.try(http.MethodPut, "", nil, "") // Creates the bucket.
-		return err
+		return client.MakeBucket(context.Background(), bucketName, minio.MakeBucketOptions{})
 	})
 	Eventually(suite, func() error { // While it sets up its volumes, it fails concurrent writes.
 		var writes errgroup.Group
 		for i := range 16 {
-			writes.Go(func() error {
-				_, err := top.try(http.MethodPut, fmt.Sprint("ready/", i), nil, "ready")
-				return err
-			})
+			writes.Go(func() error { return top.put(fmt.Sprint("ready/", i), "ready") })
 		}
 		return writes.Wait()
 	})
 	server.Mute()
-	return top.Endpoint
+	return top
 })
 
 func portOf(address string) string {
@@ -78,11 +76,16 @@ func portOf(address string) string {
 // Bucket is a prefix of one test's own, in a bucket of a real S3 server. Its methods act as any other S3 tool would.
 type Bucket struct {
 	Endpoint string
+	client   *minio.Client
 	prefix   string
 }
 
 // NewBucket returns an empty prefix. It needs weed on PATH.
-func NewBucket() Bucket { return Bucket{s3Endpoint(), "tests/" + rand.Text() + "/"} }
+func NewBucket() Bucket {
+	b := wholeBucket()
+	b.prefix = "tests/" + rand.Text() + "/"
+	return b
+}
 
 // URL returns the value for NOTES_URL.
 func (b Bucket) URL() string { return "s3://" + bucketName + "/" + b.prefix }
@@ -92,68 +95,47 @@ func (b Bucket) Settings() Settings {
 	return Settings{"NOTES_URL": b.URL(), "AWS_ENDPOINT_URL": b.Endpoint, "AWS_ACCESS_KEY_ID": S3KeyID, "AWS_SECRET_ACCESS_KEY": S3Secret}
 }
 
-// SignS3 signs a request for the S3 server, or signs it again after a change.
-func SignS3(r *http.Request) error {
-	r.Header.Set("X-Amz-Content-Sha256", "UNSIGNED-PAYLOAD")
-	signer := v4.NewSigner(func(o *v4.SignerOptions) { o.DisableURIPathEscaping = true })
-	keys := aws.Credentials{AccessKeyID: S3KeyID, SecretAccessKey: S3Secret}
-	return signer.SignHTTP(context.Background(), keys, r, "UNSIGNED-PAYLOAD", "s3", "us-east-1", time.Now())
-}
+// SignS3 returns a request that was changed on its way to the S3 server, signed again.
+func SignS3(r *http.Request) *http.Request { return signer.SignV4(*r, S3KeyID, S3Secret, "", s3Region) }
 
-func (b Bucket) try(method, key string, query url.Values, body string) (string, error) {
-	r, err := http.NewRequest(method, b.Endpoint+httpbinding.EscapePath("/"+bucketName+"/"+key, false)+"?"+query.Encode(), strings.NewReader(body))
-	if err == nil {
-		err = SignS3(r)
-	}
-	if err != nil {
-		return "", err
-	}
-	resp, err := http.DefaultClient.Do(r)
-	if err != nil {
-		return "", err
-	}
-	defer resp.Body.Close()
-	text, err := io.ReadAll(resp.Body)
-	if resp.StatusCode >= 300 {
-		err = fmt.Errorf("%s %s: %s", method, key, text)
-	}
-	return string(text), err
+func (b Bucket) put(key, content string) error {
+	options := minio.PutObjectOptions{DisableContentSha256: true}
+	_, err := b.client.PutObject(context.Background(), bucketName, b.prefix+key, strings.NewReader(content), int64(len(content)), options)
+	return err
 }
 
 // Put stores an object. Unlike the other methods, it may be called from any goroutine.
 func (b Bucket) Put(t Scope, key, content string) {
 	t.Helper()
-	if _, err := b.try(http.MethodPut, b.prefix+key, nil, content); err != nil {
-		t.Errorf("%v", err)
+	if err := b.put(key, content); err != nil {
+		t.Errorf("storing %s: %v", key, err)
 	}
 }
 
 // Get returns an object's content.
 func (b Bucket) Get(t Scope, key string) string {
 	t.Helper()
-	content, err := b.try(http.MethodGet, b.prefix+key, nil, "")
+	object, err := b.client.GetObject(context.Background(), bucketName, b.prefix+key, minio.GetObjectOptions{})
 	Must(t, err)
-	return content
+	defer object.Close()
+	content, err := io.ReadAll(object)
+	Must(t, err)
+	return string(content)
 }
 
 // Delete removes an object.
 func (b Bucket) Delete(t Scope, key string) {
 	t.Helper()
-	_, err := b.try(http.MethodDelete, b.prefix+key, nil, "")
-	Must(t, err)
+	Must(t, b.client.RemoveObject(context.Background(), bucketName, b.prefix+key, minio.RemoveObjectOptions{}))
 }
 
-// Keys returns the first thousand keys that start with prefix, without that.
-func (b Bucket) Keys(t Scope, prefix string) []string {
+// Keys returns the keys that start with prefix, without that.
+func (b Bucket) Keys(t Scope, prefix string) (keys []string) {
 	t.Helper()
-	text, err := b.try(http.MethodGet, "", url.Values{"list-type": {"2"}, "prefix": {b.prefix + prefix}}, "")
-	Must(t, err)
-	var page struct {
-		Keys []string `xml:"Contents>Key"`
+	query := minio.ListObjectsOptions{Prefix: b.prefix + prefix, Recursive: true}
+	for object := range b.client.ListObjectsIter(context.Background(), bucketName, query) {
+		Must(t, object.Err)
+		keys = append(keys, strings.TrimPrefix(object.Key, query.Prefix))
 	}
-	Must(t, xml.Unmarshal([]byte(text), &page))
-	for i, key := range page.Keys {
-		page.Keys[i] = strings.TrimPrefix(key, b.prefix+prefix)
-	}
-	return page.Keys
+	return keys
 }
