@@ -4,7 +4,12 @@
 // takes most of a build's time. A Cache is compiled only where it is made.
 package cache
 
-import "github.com/maypok86/otter/v2"
+import (
+	"math"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+)
 
 // Cache is the part of otter.Cache that the programs use.
 type Cache[K comparable, V any] interface {
@@ -17,4 +22,13 @@ type Cache[K comparable, V any] interface {
 // New returns a Cache of up to size entries.
 func New[K comparable, V any](size int) Cache[K, V] {
 	return otter.Must(&otter.Options[K, V]{MaximumSize: size})
+}
+
+// Weighted returns a Cache whose entries weigh up to total together. Each lasts for lifetime after it was set.
+func Weighted[K comparable, V any](total int64, lifetime time.Duration, weigh func(K, V) int) Cache[K, V] {
+	return otter.Must(&otter.Options[K, V]{
+		MaximumWeight:    uint64(max(total, 1)),
+		Weigher:          func(key K, value V) uint32 { return uint32(min(weigh(key, value), math.MaxInt32)) },
+		ExpiryCalculator: otter.ExpiryWriting[K, V](lifetime),
+	})
 }

@@ -20,14 +20,14 @@ const (
 
 type store struct {
 	client *s3.Client
-	cache  *cache
+	cache  caches
 	log    *slog.Logger
 	turns  sync.Map // By user id: a channel that holds one value while a request of this process wants the user's lock.
 }
 
 // Existing returns the store that client reaches, without writing to it. cacheBytes bounds the notes that it holds in memory.
 func Existing(client *s3.Client, cacheBytes int64, log *slog.Logger) storage.Store {
-	return &store{client: client, cache: newCache(cacheBytes), log: log}
+	return &store{client: client, cache: newCaches(cacheBytes), log: log}
 }
 
 // Open is Existing for a store that will be changed. It refuses one that ignores conditional writes.
