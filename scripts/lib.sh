@@ -46,41 +46,36 @@ need_tool() {
   PATH=$dir:$PATH
 }
 
-# need_packaged NAME PACKAGE=VERSION is need_tool, but takes conda-forge's build where there is micromamba, which saves minutes.
-need_packaged() {
-  if command -v "$1" >/dev/null || ! command -v micromamba >/dev/null; then
-    need_tool "$1"
-    return
-  fi
+# need_conda NAME PACKAGE=VERSION PROGRAM [FLAG...] puts a conda-forge package's PROGRAM on PATH as NAME, unless one of that
+# name is there. The flags go to micromamba.
+need_conda() {
+  command -v "$1" >/dev/null && return 0
   local dir=$cache/$1-${2#*=}
   if [ ! -x "$dir/path/$1" ]; then
+    if ! command -v micromamba >/dev/null; then
+      echo "Install micromamba, or put $1 on PATH (from ${2/=/ }), then run this again." >&2
+      exit 1
+    fi
     rm -rf "$dir"
-    micromamba create --quiet --yes --prefix "$dir" --override-channels --channel conda-forge "$2"
+    micromamba create --quiet --yes --prefix "$dir" --override-channels --channel conda-forge "${@:4}" "$2"
     mkdir "$dir/path"
-    ln -s "../bin/${2%=*}" "$dir/path/$1"
+    ln -s "../bin/$3" "$dir/path/$1"
   fi
   PATH=$dir/path:$PATH
+}
+
+# need_packaged NAME PACKAGE=VERSION is need_tool, but takes conda-forge's build where there is micromamba, which saves minutes.
+need_packaged() {
+  if command -v micromamba >/dev/null; then need_conda "$1" "$2" "${2%=*}"; else need_tool "$1"; fi
 }
 
 need_compose() { need_packaged compose docker-compose=5.5.1; }
 
-# need_s3 puts on PATH weed, the S3 server of the tests, unless it is there.
-need_s3() {
-  command -v weed >/dev/null && return 0
-  local version=4.18
-  local dir=$cache/seaweedfs-$version
-  if [ ! -x "$dir/path/weed" ]; then
-    if ! command -v micromamba >/dev/null; then
-      echo "Install micromamba, or put on PATH the weed of SeaweedFS $version or later, then run this again." >&2
-      exit 1
-    fi
-    rm -rf "$dir"
-    micromamba create --quiet --yes --prefix "$dir" --override-channels --channel conda-forge "seaweedfs=$version"
-    mkdir "$dir/path"
-    ln -s ../bin/weed "$dir/path/weed"
-  fi
-  PATH=$dir/path:$PATH
-}
+# SeaweedFS is the S3 server of the tests.
+need_s3() { need_conda weed seaweedfs=4.18 weed; }
+
+# Gitea is the real API server of the tests. It uses this machine's git.
+need_gitea() { need_conda gitea gitea=1.25.5 gitea --no-deps; }
 
 # need_node installs the npm packages pinned in tests/tools/node, and puts their commands on PATH.
 need_node() {
@@ -114,20 +109,4 @@ need_python() {
   mkdir -p "$dir/path"
   ln -sf ../bin/python3 "$dir/path/python3"
   PATH=$dir/path:$PATH
-}
-
-# need_gitea puts Gitea on PATH, unless it is there. It is the real API server of the tests, and uses this machine's git.
-need_gitea() {
-  command -v gitea >/dev/null && return 0
-  local version=1.25.5
-  local dir=$cache/gitea-$version
-  if [ ! -x "$dir/bin/gitea" ]; then
-    if ! command -v micromamba >/dev/null; then
-      echo "Install micromamba, or put Gitea $version on PATH, then run this again." >&2
-      exit 1
-    fi
-    rm -rf "$dir"
-    micromamba create --quiet --yes --prefix "$dir" --override-channels --channel conda-forge --no-deps "gitea=$version"
-  fi
-  PATH=$dir/bin:$PATH
 }
