@@ -38,7 +38,10 @@ func (b notesBucket) addAncientVersion(path string) func() bool {
 	rows := FromJSON[[]Object](b.t, b.Get(b.t, ".mcpgate/me/versions"))
 	b.Put(b.t, ".mcpgate/me/history/"+ancientVersion, "ancient")
 	b.Put(b.t, ".mcpgate/me/versions", ToJSON(slices.Insert(rows, 0, Object{"replaced": "2020-01-01T00:00:00Z", "path": path, "size": 7})))
-	return func() bool { return !slices.Contains(b.Keys(b.t, ".mcpgate/me/history/"), ancientVersion) }
+	return func() bool {
+		hasRow := strings.Contains(b.Get(b.t, ".mcpgate/me/versions"), "2020-01-01")
+		return !hasRow && !slices.Contains(b.Keys(b.t, ".mcpgate/me/history/"), ancientVersion)
+	}
 }
 
 func TestNotesArePlainObjects(t *testing.T) {

@@ -189,14 +189,27 @@ func TestRestoring(t *testing.T) {
 		Equal(t, "versions after restoring over a note", strings.Count(n.ok("restore"), "a.md"), 3)
 		n.refused("no version", "restore", "version", "../../a.md")
 
+		n = n.replica() // It has no list of versions cached.
 		isGone := n.place.addAncientVersion("old.md")
-		n = n.replica()
 		Lacks(t, n.ok("restore"), "old.md")
 		for range 5 {
 			n.write("big.md", strings.Repeat("x", 400))
 		}
 		Equal(t, "versions within 1000 bytes", strings.Count(n.ok("restore"), "\n"), 2)
 		Equal(t, "the expired version is gone", isGone(), true)
+	})
+}
+
+func TestOldVersionsExpireForAUserWhoDoesNotWrite(t *testing.T) {
+	eachPlace(t, nil, func(t *testing.T, n notebook) {
+		n.write("a.md", "first")
+		n.write("a.md", "second")
+		isGone := n.place.addAncientVersion("a.md")
+		n = n.replica()
+		Until(t, "the expired version is gone", isGone)
+		Equal(t, "versions left", strings.Count(n.ok("restore"), "\n"), 1)
+		n.ok("restore", "path", "a.md", "version", "latest")
+		n.expect("a.md", "first")
 	})
 }
 

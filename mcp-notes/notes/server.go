@@ -66,16 +66,16 @@ func (e endpoint) Close() error {
 	return nil
 }
 
-// expire removes old versions periodically. Writes do that too, but only for the user who writes.
+// expire removes old versions now, and then periodically. Writes do that too, but only for the user who writes.
 func expire(ctx context.Context, notes *vault.Vault, log *slog.Logger) {
-	for wait := time.Minute; ; wait = 6 * time.Hour {
+	for {
+		if err := notes.Expire(ctx); err != nil && ctx.Err() == nil {
+			log.Error("removing old versions failed", "cause", err.Error())
+		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(wait):
-			if err := notes.Expire(ctx); err != nil && ctx.Err() == nil {
-				log.Error("removing old versions failed", "cause", err.Error())
-			}
+		case <-time.After(6 * time.Hour):
 		}
 	}
 }
