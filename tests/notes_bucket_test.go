@@ -177,6 +177,9 @@ func TestWrongBucketSettingsAreNamedAtTheStart(t *testing.T) {
 		"AWS_SECRET_ACCESS_KEY: required": {"AWS_SECRET_ACCESS_KEY": ""},
 		"check the AWS keys":              {"AWS_SECRET_ACCESS_KEY": "not-the-right-secret"},
 		"create the bucket":               {"NOTES_URL": "s3://no-such-bucket"},
+		"a bucket goes in NOTES_URL":      {"NOTES_URL": "", "NOTES_DIR": b.URL()},
+		"AWS_ENDPOINT_URL_S3: must be":    {"AWS_ENDPOINT_URL_S3": b.Endpoint + "/notes"},
+		"check that the store is up":      {"AWS_ENDPOINT_URL": "http://" + FreeAddress(t)},
 		"may not be an S3 API":            {"AWS_ENDPOINT_URL": webPage},
 		`set AWS_REGION to "eu-west-1"`:   {"AWS_ENDPOINT_URL": elsewhere},
 	} {

@@ -79,6 +79,7 @@ func TestACopyNamesAWrongPlace(t *testing.T) {
 		"has no user's notes": {filepath.Join(source.dir, "me"), t.TempDir()},
 		"not inside it":       {source.dir, filepath.Join(source.dir, "me", "copy")},
 		"must be s3://":       {source.dir, "gs://bucket"},
+		"TO: must be s3://":   {source.dir, "s3:bucket/notes"},
 		"AWS_ACCESS_KEY_ID":   {source.dir, "s3://bucket"},
 	} {
 		for _, program := range [][]string{{Binary(t, "mcpgate"), "notes", "copy"}, {Binary(t, Notes), "copy", "--replace"}} {

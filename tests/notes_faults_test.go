@@ -427,6 +427,30 @@ func TestASlowChangeKeepsItsLock(t *testing.T) {
 	other.expect("a.md", "two")
 }
 
+// The relay answers as MinIO does to a folder named ".. ".
+func TestANameThatTheStoreRefusesIsNoOutage(t *testing.T) {
+	n, relay := relayedNotes(t)
+	relay.use(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if strings.Contains(r.URL.Path, "/.. /") {
+			w.Header().Set("X-Minio-Error-Code", "XMinioInvalidObjectName")
+			w.WriteHeader(http.StatusBadRequest)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+	n.refused("choose another name", "write", "path", "a/.. /b.md", "content", "")
+	n.refused("choose another name", "edit", "path", "a.md", "new_path", "a/.. /b.md")
+	n.write("a.md", "two")
+
+	source := notesFolder{t, t.TempDir()}
+	source.put("me/.. /b.md", "refused")
+	source.put("me/z/c.md", "copied")
+	command := copyNotes(t, source, n.place)
+	command.Settings = command.Settings.With(relay.settings())
+	Contains(t, command.Run(t).Expect(t, 1).Output(), `Left out "me/.. /b.md"`, "All else was copied")
+	n.expect("z/c.md", "copied")
+}
+
 func TestAnInterruptedCopyGoesOn(t *testing.T) {
 	t.Parallel()
 	source, b := notesFolder{t, t.TempDir()}, newNotesBucket(t)

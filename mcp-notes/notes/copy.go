@@ -73,8 +73,12 @@ func contains(dir, other string) bool {
 func copyUsers(ctx context.Context, copier vault.Copier, users []string, out io.Writer) error {
 	leftOut, lastShown := 0, time.Now()
 	for i, user := range users {
+		var shown *vault.Tally
 		show := func(t vault.Tally) {
-			lastShown = time.Now()
+			if shown != nil && *shown == t {
+				return
+			}
+			shown, lastShown = &t, time.Now()
 			fmt.Fprintf(out, "[%d/%d] %s: %d of %d notes (%d copied, %d already there), %d bytes, %d earlier versions\n",
 				i+1, len(users), user, t.Copied+t.Same, t.Notes, t.Copied, t.Same, t.Bytes, t.Versions)
 		}

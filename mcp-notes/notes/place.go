@@ -23,6 +23,9 @@ type place struct {
 func readPlace(r *settings.Reader, defaultDir string) place {
 	url, dir := r.String("NOTES_URL", ""), r.String("NOTES_DIR", defaultDir)
 	if url == "" {
+		if s3.IsURL(dir) {
+			r.Problem("NOTES_DIR", "must be a folder: a bucket goes in NOTES_URL")
+		}
 		return place{name: "NOTES_DIR", dir: dir}
 	}
 	p := bucketAt(r, "NOTES_URL", url)

@@ -25,8 +25,10 @@ type Location struct {
 	Prefix string // Empty, or ending in a slash.
 }
 
-// IsURL reports whether text is meant as a location, rather than as a folder.
-func IsURL(text string) bool { return strings.Contains(text, "://") }
+// IsURL reports whether text is meant as a location, rather than as a folder. That includes a mistyped s3:/bucket.
+func IsURL(text string) bool {
+	return strings.Contains(text, "://") || strings.HasPrefix(strings.ToLower(text), "s3:")
+}
 
 // ParseLocation reads s3://bucket/prefix. As in the AWS CLI, the prefix is taken literally, with no percent-decoding.
 func ParseLocation(text string) (Location, error) {
@@ -64,7 +66,11 @@ func ReadConfig(r *settings.Reader) Config {
 	if !regionName.MatchString(region) {
 		r.Problem("AWS_REGION", "must be a region's name, such as eu-west-1")
 	}
-	endpoint := cmp.Or(r.URL("AWS_ENDPOINT_URL_S3", ""), r.URL("AWS_ENDPOINT_URL", ""))
+	endpointName := "AWS_ENDPOINT_URL_S3"
+	if r.String(endpointName, "") == "" {
+		endpointName = "AWS_ENDPOINT_URL"
+	}
+	endpoint := r.URL(endpointName, "")
 	scheme, host, _ := strings.Cut(cmp.Or(endpoint, "https://s3.amazonaws.com"), "://") // minio-go adds the region to AWS's.
 	c.host = host
 	c.options = minio.Options{Creds: readCredentials(r), Secure: scheme == "https", Region: region, MaxRetries: 1}
@@ -75,7 +81,7 @@ func ReadConfig(r *settings.Reader) Config {
 	}
 	var err error
 	if c.api, err = c.connect(transport{}); err != nil {
-		r.Problem("AWS_ENDPOINT_URL", "must be the store's address alone, with no path and without the bucket's name")
+		r.Problem(endpointName, "must be the store's address alone, with no path and without the bucket's name")
 	}
 	return c
 }

@@ -23,14 +23,17 @@ const (
 	throttleBudget = 15 * time.Second
 )
 
-var errNotS3 = errors.New("the answer is not the one that was asked for, so AWS_ENDPOINT_URL may not be an S3 API")
+var (
+	errNotS3       = errors.New("the answer is not the one that was asked for, so AWS_ENDPOINT_URL may not be an S3 API")
+	errNameRefused = errors.New("the store does not accept this path: choose another name")
+)
 
 // finalError is a failure that did not change the store, and that another attempt would not mend.
 type finalError struct{ error }
 
 // retry calls attempt, and repeats it while that may help. The error is fs.ErrNotExist or storage.ErrConflict for those
-// answers, the cause of a finalError or of the context's end, or else one that wraps storage.ErrUnavailable. inDoubt
-// reports that an attempt may have taken effect although it seemed to fail.
+// answers, errNameRefused, the cause of a finalError or of the context's end, or else one that wraps
+// storage.ErrUnavailable. inDoubt reports that an attempt may have taken effect although it seemed to fail.
 func retry(ctx context.Context, attempt func() error) (inDoubt bool, err error) {
 	var firstFailure time.Time
 	for pause := 40 * time.Millisecond; ; pause = min(2*pause, time.Second) {
@@ -71,7 +74,8 @@ func classify(err error) failure {
 	}
 	if unanswered, ok := errors.AsType[*url.Error](err); ok {
 		network, ok := errors.AsType[*net.OpError](err)
-		return failure{storage.Unavailable(unanswered.Err), !ok || network.Op != "dial", failureBudget}
+		cause := fmt.Errorf("%w: check that the store is up, and AWS_ENDPOINT_URL", unanswered.Err)
+		return failure{storage.Unavailable(cause), !ok || network.Op != "dial", failureBudget}
 	}
 	if errors.Is(err, storage.ErrUnavailable) { // The answer broke off.
 		return failure{err, true, failureBudget}
@@ -80,6 +84,9 @@ func classify(err error) failure {
 }
 
 func classifyAnswer(answer minio.ErrorResponse) failure {
+	if refusesName(answer.Code) {
+		return failure{err: errNameRefused}
+	}
 	if answer.XMLName.Local == "" {
 		answer.Code = "" // minio-go guessed it. It takes a proxy's 404 page for NoSuchKey, which would hide an outage.
 	}
@@ -100,13 +107,22 @@ func classifyAnswer(answer minio.ErrorResponse) failure {
 	return f
 }
 
+// refusesName reports whether an error code concerns one key alone. Stores that keep objects as files take fewer names than S3.
+func refusesName(code string) bool {
+	switch code {
+	case "KeyTooLongError", "InvalidURI", "InvalidObjectName", "XMinioInvalidObjectName", "XMinioInvalidResourceName":
+		return true
+	}
+	return false
+}
+
 // advice says what the admin can do about an answer, if anything.
 func advice(answer minio.ErrorResponse) string {
 	denied := answer.StatusCode == http.StatusForbidden || answer.StatusCode == http.StatusUnauthorized
 	switch {
 	case answer.Region != "" && !denied && answer.StatusCode < http.StatusNotFound:
 		return fmt.Sprintf(": set AWS_REGION to %.64q", answer.Region)
-	case answer.Code == minio.NoSuchBucket:
+	case answer.Code == minio.NoSuchBucket, answer.Code == minio.InvalidBucketName:
 		return ": create the bucket, or correct its name"
 	case answer.Code == "RequestTimeTooSkewed":
 		return ": correct this machine's clock"
