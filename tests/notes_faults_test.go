@@ -432,8 +432,7 @@ func TestANameThatTheStoreRefusesIsNoOutage(t *testing.T) {
 	n, relay := relayedNotes(t)
 	relay.use(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 		if strings.Contains(r.URL.Path, "/.. /") {
-			w.Header().Set("X-Minio-Error-Code", "XMinioInvalidObjectName")
-			w.WriteHeader(http.StatusBadRequest)
+			answerS3(http.StatusBadRequest, "XMinioInvalidResourceName")(w, r, next)
 			return
 		}
 		next.ServeHTTP(w, r)

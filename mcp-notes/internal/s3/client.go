@@ -70,18 +70,29 @@ func (c *Client) Get(ctx context.Context, key string) (Object, io.ReadCloser, er
 	return objectOf(key, info), body, err
 }
 
+var errUnexplained = errors.New("the store answered 400")
+
 // Head describes an object.
 func (c *Client) Head(ctx context.Context, key string) (Object, error) {
 	var info minio.ObjectInfo
 	_, err := retry(ctx, func() (err error) {
 		info, err = c.config.api.StatObject(ctx, c.bucket, c.prefix+key, minio.StatObjectOptions{})
-		if answer, ok := errors.AsType[minio.ErrorResponse](err); ok && answer.StatusCode == http.StatusNotFound {
-			return finalError{fs.ErrNotExist} // The answer to HEAD has no body to give a code.
-		}
-		if err == nil && info.ETag == "" {
+		switch status := minio.ToErrorResponse(err).StatusCode; { // The answer to HEAD has no body to give a code.
+		case status == http.StatusNotFound:
+			return finalError{fs.ErrNotExist}
+		case status == http.StatusBadRequest:
+			return finalError{errUnexplained}
+		case err == nil && info.ETag == "":
 			return errNotS3
 		}
 		return err
 	})
-	return objectOf(key, info), err
+	if !errors.Is(err, errUnexplained) {
+		return objectOf(key, info), err
+	}
+	object, body, err := c.Get(ctx, key) // Its answer tells a refused name from, say, an expired token.
+	if err == nil {
+		_ = body.Close()
+	}
+	return object, err
 }

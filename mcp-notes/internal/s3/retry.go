@@ -84,9 +84,6 @@ func classify(err error) failure {
 }
 
 func classifyAnswer(answer minio.ErrorResponse) failure {
-	if refusesName(answer.Code) {
-		return failure{err: errNameRefused}
-	}
 	if answer.XMLName.Local == "" {
 		answer.Code = "" // minio-go guessed it. It takes a proxy's 404 page for NoSuchKey, which would hide an outage.
 	}
@@ -97,6 +94,8 @@ func classifyAnswer(answer minio.ErrorResponse) failure {
 		f.err = storage.ErrConflict
 	case code == minio.NoSuchKey:
 		f.err = fs.ErrNotExist
+	case refusesName(code):
+		f.err = errNameRefused
 	case status == http.StatusTooManyRequests, code == "SlowDown", code == "ConditionalRequestConflict":
 		f.budget = throttleBudget
 	case status >= http.StatusInternalServerError && status != http.StatusNotImplemented:
