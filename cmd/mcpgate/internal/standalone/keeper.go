@@ -60,10 +60,7 @@ func newKeeper(r *settings.Reader, path, dataDir string, out io.Writer) (*keeper
 
 func (k *keeper) bridge(entry serversfile.Server) backend.Opener {
 	entry.DataDir = filepath.Join(k.dataDir, serversDir, entry.Name)
-	open := bridge.For(k.settings, entry)
-	if entry.URL != nil && entry.API == nil {
-		open = bridge.RemoteInProcess(k.settings, entry, k)
-	}
+	open := bridge.InProcess(k.settings, entry, k)
 	if err := k.settings.Err(); err != nil { // The bridge's settings may first be read at a reload.
 		return failing(err)
 	}
