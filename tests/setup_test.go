@@ -119,3 +119,24 @@ func TestAddWritesHowACommandIsRun(t *testing.T) {
 	Contains(t, mcpgate(t, dir, "add", "b", "--process", "each", "--", "npx", "x").Run(t).Expect(t, 1).Stderr(), "session, user or shared")
 	Contains(t, mcpgate(t, dir, "add", "b", "--roots", "--image", "x").Run(t).Expect(t, 1).Stderr(), "go with a command")
 }
+
+func TestInitForOneBinary(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	Contains(t, mcpgate(t, dir, "init", "--standalone", "--domain", "localhost").Run(t).Expect(t, 1).Stderr(), "public DNS")
+	asked := mcpgate(t, dir, "init", "--standalone")
+	asked.Stdin = strings.NewReader("https://Gate.Example.com/\nid\nsecret\noctocat\n")
+	Contains(t, asked.Run(t).Expect(t, 0).Stdout(), "A  gate.example.com", "https://gate.example.com/callback", "mcpgate up")
+	expectPrivate(t, dir, ".env")
+
+	// The authority is one that refuses, on this machine.
+	up := mcpgate(t, dir, "up", "--listen", FreeAddress(t), "--listen-http", "off")
+	up.Settings = Settings{"ACME_CA_SERVER": "https://" + FreeAddress(t)}
+	running := up.Start(t)
+	running.Await(t, "Trying again")
+	Contains(t, running.Stdout(), "serving at https://gate.example.com,", "Check ACME_CA_SERVER")
+	Lacks(t, running.Stdout(), "Sign-in code")
+	running.Stop()
+	up.Settings["PUBLIC_URL"] = "https://other.example.com"
+	Contains(t, up.Run(t).Expect(t, 1).Stderr(), "PUBLIC_URL: must be https://gate.example.com")
+}

@@ -3,8 +3,10 @@ package server
 import (
 	"cmp"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"slices"
+	"strings"
 	"time"
 
 	"mcpgate/auth/internal/access/approvals"
@@ -90,13 +92,18 @@ func DeployedConfig(r *settings.Reader) Config {
 	c.catalog = catalog.Traefik{API: r.URL("TRAEFIK_API_URL", "http://traefik-api:8081"), Site: c.site}
 	c.hubCatalog, c.edge = &catalog.Recent{Source: c.catalog}, inward.Traefik(r)
 	// Only Traefik shares a network with auth, at an address that Docker picks.
-	c.proxies = r.Prefixes("TRUSTED_PROXIES", "127.0.0.0/8", "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "::1", "fc00::/7")
+	private := []string{"127.0.0.0/8", "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "::1/128", "fc00::/7"}
+	c.proxies.Trusted = r.Prefixes("TRUSTED_PROXIES", private...)
+	for _, prefix := range private {
+		c.proxies.Edge = append(c.proxies.Edge, netip.MustParsePrefix(prefix))
+	}
 	return c
 }
 
 // Standalone is what a standalone gateway supplies in place of settings.
 type Standalone struct {
 	LocalURL  string   // The default of PUBLIC_URL.
+	Domain    string   // Set if the gateway ends TLS itself, for this host name.
 	Services  []string // Their names.
 	StoreFile string   // Used unless REDIS_URL is set.
 	Secret    string   // The default of JWT_SECRET.
@@ -107,12 +114,12 @@ type Standalone struct {
 // StandaloneConfig reads the settings of a gateway that is its own edge.
 func StandaloneConfig(r *settings.Reader, local Standalone) Config {
 	c := readConfig(r, "", local)
-	c.site = site.Standalone(publicURL(r, local.LocalURL), local.Services)
+	c.site = site.Standalone(publicURL(r, local), local.Services)
 	var tunnel []string
-	if c.site.Secure() { // A proxy on this machine terminates TLS. Unless it is trusted, all callers share its address.
+	if c.site.Secure() && local.Domain == "" { // A proxy on this machine terminates TLS. Unless it is trusted, all callers share its address.
 		tunnel = []string{"127.0.0.0/8", "::1"}
 	}
-	c.proxies = r.Prefixes("TRUSTED_PROXIES", tunnel...)
+	c.proxies.Trusted = r.Prefixes("TRUSTED_PROXIES", tunnel...)
 	c.listed = new(catalog.Listed)
 	c.catalog, c.hubCatalog, c.edge = c.listed, c.listed, inward.InProcess{Handler: cmp.Or(local.Edge, http.NotFoundHandler())}
 	c.setServices(servicesNamed(local.Services), nil)
@@ -131,12 +138,17 @@ func (c Config) Issuer() string { return c.site.Issuer() }
 // ServiceURL returns the address that people give their clients.
 func (c Config) ServiceURL(name string) string { return c.site.URL(name) }
 
-func publicURL(r *settings.Reader, fallback string) string {
-	public := r.URL("PUBLIC_URL", fallback)
+func publicURL(r *settings.Reader, local Standalone) string {
+	if local.Domain != "" {
+		local.LocalURL = "https://" + local.Domain
+	}
+	public := r.URL("PUBLIC_URL", local.LocalURL)
 	switch u, err := url.Parse(public); {
 	case err != nil || public == "":
 	case u.Path != "":
 		r.Problem("PUBLIC_URL", "must have no path, because clients look for /.well-known at the root")
+	case local.Domain != "" && (u.Scheme != "https" || !strings.EqualFold(u.Hostname(), local.Domain)):
+		r.Problem("PUBLIC_URL", "must be https://%s, with or without a port, since the certificate is for that name. Or leave it out", local.Domain)
 	case !netguard.IsSecureURL(public):
 		r.Problem("PUBLIC_URL", "must start with https:// unless its host is localhost, or tokens would travel in the clear")
 	}

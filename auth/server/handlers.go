@@ -50,7 +50,7 @@ func (s *Server) forPeople(m methods) http.Handler {
 // audited runs a handler, and makes the log line, the audit record and the metrics from its event.
 func (s *Server) audited(handle endpoint.Handler, refuse func(http.ResponseWriter, *http.Request, *oautherr.Error)) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		var event audit.Event
+		event := audit.Event{Address: s.config.proxies.Caller(r)}
 		defer event.Log(r.Context()) // Deferred, because an export that breaks off ends by panicking.
 		if err := handle(w, r, &event); err != nil {
 			refuse(w, r, event.Refuse(err))
@@ -103,10 +103,10 @@ func (m methods) serve(w http.ResponseWriter, r *http.Request, event *audit.Even
 
 // limited gives each address a rate limit for the path, so that a flood of one endpoint leaves the others open.
 func (s *Server) limited(m methods) methods {
-	limiter := ratelimit.PerMinute(s.config.oauthRate, s.config.proxies)
+	limiter := ratelimit.PerMinute(s.config.oauthRate)
 	for method, handle := range m {
 		m[method] = func(w http.ResponseWriter, r *http.Request, event *audit.Event) error {
-			if err := limiter.Take(w, r); err != nil {
+			if err := limiter.Take(w, event.Address); err != nil {
 				return err
 			}
 			return handle(w, r, event)

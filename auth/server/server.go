@@ -31,6 +31,7 @@ import (
 	"mcpgate/auth/internal/oauth/discovery"
 	"mcpgate/auth/internal/oauth/grants"
 	"mcpgate/auth/internal/oauth/token"
+	"mcpgate/auth/internal/overload"
 	"mcpgate/auth/internal/store"
 	"mcpgate/internal/settings"
 )
@@ -110,7 +111,7 @@ func (s *Server) assemble(ctx context.Context) error {
 		providers = append(providers, oidc.New(c.oidc, site.Issuer()+"/callback"))
 	}
 	s.signIn = signin.New(db, site, directory, signin.Config{
-		Providers: providers, OwnerCode: c.OwnerCode, SessionTimeout: c.sessionTimeout, Proxies: c.proxies,
+		Providers: providers, OwnerCode: c.OwnerCode, SessionTimeout: c.sessionTimeout,
 	})
 	s.token = token.Endpoints{Site: site, Clients: s.clients, Grants: grantService}
 	s.discovery = discovery.Endpoints{
@@ -131,8 +132,7 @@ func (s *Server) assemble(ctx context.Context) error {
 	}
 	s.metrics = metrics.New(db.Failures, s.parts.Audit.Dropped)
 	s.authorize = authorize.New(authorize.Config{
-		Site: site, Clients: s.clients, Grants: grantService, Catalog: c.catalog, Proxies: c.proxies, Offer: s.parts.Offer,
-		IsHub: s.parts.IsHub,
+		Site: site, Clients: s.clients, Grants: grantService, Catalog: c.catalog, Offer: s.parts.Offer, IsHub: s.parts.IsHub,
 		CheckConsent: func(user users.User, consent grants.Consent) error {
 			caller := policy.Caller{User: user, Client: consent.Client}
 			if consent.Reach != "" {
@@ -142,12 +142,16 @@ func (s *Server) assemble(ctx context.Context) error {
 		},
 	}, s.signIn)
 	s.portal = portal.New(s.parts, s.signIn)
+	queue, err := overload.New(ctx)
+	if err != nil {
+		return err
+	}
 	s.gate = verify.New(verify.Config{
 		Site: site, DB: db, Keyring: ring, Grants: grantService, Users: directory, APIKeys: s.parts.APIKeys, Policy: c.policy,
 		Approvals: s.parts.Approvals, Upstream: s.parts.Upstream, Origins: c.origins, SessionTimeout: c.sessionTimeout,
-		ApprovalWait: c.approvalWait, Catalog: c.hubCatalog, Hub: c.hub,
+		ApprovalWait: c.approvalWait, Catalog: c.hubCatalog, Hub: c.hub, Turn: queue.Wait,
 	})
-	s.edge = edge.Edge{Site: site, Keyring: ring, Gate: s.gate, Decide: s.decide}
+	s.edge = edge.Edge{Site: site, Keyring: ring, Gate: s.gate, Proxies: c.proxies, Decide: s.decide}
 	return nil
 }
 

@@ -13,15 +13,17 @@ func initCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "init",
 		Short: "Write the .env of a deployment",
-		Long:  "Write the .env of a deployment, with new secrets. It asks for what the flags leave out.",
+		Long:  "Write the .env of a Compose deployment, with new secrets, or that of mcpgate up.\nIt asks for what the flags leave out.",
 		Example: `  mcpgate init
+  mcpgate init --standalone --domain gate.example.com
   mcpgate init --domain example.com --email me@example.com --admins octocat --github-client-id ID < secret.txt`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return stack.Init(cmd.Context(), a, cmd.InOrStdin(), cmd.OutOrStdout())
 		},
 	}
-	cmd.Flags().StringVar(&a.Domain, "domain", "", "the domain below which services live")
+	cmd.Flags().BoolVar(&a.Standalone, "standalone", false, "set up mcpgate up with its own certificate, in place of Compose")
+	cmd.Flags().StringVar(&a.Domain, "domain", "", "the domain below which services live or, with --standalone, the gateway's host name")
 	cmd.Flags().StringVar(&a.Email, "email", "", "your email address, for Let's Encrypt")
 	cmd.Flags().StringVar(&a.ClientID, "github-client-id", "", "the GitHub OAuth app's client ID")
 	cmd.Flags().StringVar(&a.ClientSecret, "github-client-secret", "", "its client secret (other users can see flags: prefer to be asked)")

@@ -30,6 +30,10 @@ func Listen(ctx context.Context, address, setting string) (net.Listener, error) 
 	if errors.Is(err, syscall.EADDRINUSE) {
 		return nil, fmt.Errorf("%s is already in use: stop the program that has it, or choose another port with %s", address, setting)
 	}
+	if errors.Is(err, syscall.EACCES) {
+		return nil, fmt.Errorf("this user may not listen at %s: give the program CAP_NET_BIND_SERVICE, as the manual's systemd unit does, "+
+			"or choose a port above 1023 with %s", address, setting)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", setting, err)
 	}

@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"net/netip"
 	"strings"
 
 	"mcpgate/auth/internal/oautherr"
@@ -55,6 +56,8 @@ type Event struct {
 	User, UserName     string
 	Client, Key, Grant string
 	Service            string
+	// Address is the client's, as far as the trusted proxies tell.
+	Address netip.Addr
 	// Authenticated is set if a request for a service came with a good credential, of a user who may enter.
 	Authenticated bool
 	// Calls are the tool calls in the request. Each gets a record of its own.
@@ -123,6 +126,9 @@ func (e *Event) Notable() bool {
 
 // Log adds the event's fields to the request's log line.
 func (e *Event) Log(ctx context.Context) {
+	if e.Address.IsValid() {
+		logging.Note(ctx, "address", e.Address.String())
+	}
 	logging.Note(ctx, "service", e.Service)
 	logging.Note(ctx, "user_id", e.User)
 	logging.Note(ctx, "client", e.Client)

@@ -58,7 +58,7 @@ type queue struct {
 
 // New returns the log kept in db.
 func New(db *store.DB, config Config) *Log {
-	return &Log{Config: config, db: db, ownRefusals: ratelimit.PerMinute(ownRefusalsPerMinute, nil), queued: map[queue][]Record{}}
+	return &Log{Config: config, db: db, ownRefusals: ratelimit.PerMinute(ownRefusalsPerMinute), queued: map[queue][]Record{}}
 }
 
 // Record adds an event to the log, if it is notable. step is the endpoint at which it happened.

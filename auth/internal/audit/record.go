@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"math/rand/v2"
+	"net/netip"
 	"strconv"
 	"time"
 
@@ -24,6 +25,7 @@ type Record struct {
 	Client    string          `json:"client,omitempty"`
 	Key       string          `json:"key,omitempty"`
 	Grant     string          `json:"grant,omitempty"`
+	Address   netip.Addr      `json:"address,omitzero"`
 	Service   string          `json:"service,omitempty"`
 	Tool      string          `json:"tool,omitempty"`
 	Arguments json.RawMessage `json:"arguments,omitempty"`
@@ -58,7 +60,7 @@ func newRecord(e *Event, call Call, at time.Time, step, requestID string) Record
 		ID: newID(at), Time: at, Event: e.Kind, Step: step, RequestID: requestID,
 		User: e.User, UserName: logging.Clip(e.UserName), Client: logging.Clip(e.Client), Key: e.Key, Grant: e.Grant,
 		Service: logging.Clip(e.Service), Tool: logging.Clip(call.Tool), Arguments: call.Arguments,
-		Target: logging.Clip(e.Target),
+		Target: logging.Clip(e.Target), Address: e.Address,
 	}
 	if e.Refusal != nil {
 		r.Reason, r.Detail = e.Refusal.Reason, logging.Clip(e.Refusal.Text)

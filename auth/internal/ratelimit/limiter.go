@@ -3,6 +3,7 @@ package ratelimit
 
 import (
 	"net/http"
+	"net/netip"
 	"sync"
 	"time"
 )
@@ -12,8 +13,7 @@ const maxAddresses = 50_000
 
 // Limiter allows each address a number of requests a minute, on this replica.
 type Limiter struct {
-	limit   int64
-	proxies Proxies
+	limit int64
 
 	mu     sync.Mutex
 	resets time.Time
@@ -21,16 +21,14 @@ type Limiter struct {
 }
 
 // PerMinute returns a Limiter. A limit of zero allows everything.
-func PerMinute(limit int64, proxies Proxies) *Limiter {
-	return &Limiter{limit: limit, proxies: proxies}
-}
+func PerMinute(limit int64) *Limiter { return &Limiter{limit: limit} }
 
 // Take counts a request, describes the allowance in the response's headers, and refuses the request if it is spent.
-func (l *Limiter) Take(w http.ResponseWriter, r *http.Request) error {
+func (l *Limiter) Take(w http.ResponseWriter, from netip.Addr) error {
 	if l.limit == 0 {
 		return nil
 	}
-	used, resets := l.add(l.proxies.Caller(r), 1)
+	used, resets := l.add(host(from), 1)
 	allowance := Allowance{Limit: l.limit, Used: used, Resets: resets}
 	allowance.Describe(w.Header())
 	return allowance.Check("requests from your address")
@@ -43,7 +41,7 @@ func (l *Limiter) Allow(name string) bool {
 }
 
 // Refund undoes Take, for a request that turned out not to count.
-func (l *Limiter) Refund(r *http.Request) { l.add(l.proxies.Caller(r), -1) }
+func (l *Limiter) Refund(from netip.Addr) { l.add(host(from), -1) }
 
 func (l *Limiter) add(address string, n int64) (int64, time.Time) {
 	l.mu.Lock()

@@ -19,6 +19,7 @@ const (
 	MissingParameter    Reason = "missing_parameter"
 	RepeatedParameter   Reason = "repeated_parameter"
 	RateLimited         Reason = "rate_limited"
+	Overloaded          Reason = "overloaded"
 	StoreUnavailable    Reason = "store_unavailable"
 	InternalError       Reason = "internal_error"
 )

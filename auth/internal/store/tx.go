@@ -87,6 +87,16 @@ func (tx *Tx) Prefetch(keys ...string) error {
 	return nil
 }
 
+// Excess returns the members that must leave an index before it takes one more and stays within limit: those that expire
+// soonest, and at most 100. The transaction does not depend on the answer, so concurrent ones may overshoot until the next.
+func (tx *Tx) Excess(index string, limit int) ([]string, error) {
+	n, err := tx.db.Count(tx.ctx, index)
+	if err != nil || n < limit {
+		return nil, err
+	}
+	return tx.db.Members(tx.ctx, index, min(n-limit+1, 100))
+}
+
 // Put writes a record that expires after lifetime.
 func (tx *Tx) Put(key string, record any, lifetime time.Duration) {
 	value, err := json.Marshal(record)

@@ -20,7 +20,24 @@ func startStandalone(t Scope, settings Settings, release *Release) *Gateway {
 	address := FreeAddress(t)
 	g := newGateway(t, "http://"+strings.Replace(address, "127.0.0.1", "localhost", 1))
 	g.release = release
-	g.Network, g.DataDir = NewNetwork(t, Certificates().CAFile, nil), filepath.Join(t.TempDir(), "data")
+	g.Network = NewNetwork(t, Certificates().CAFile, nil)
+	g.prepareUp(address)
+	g.Restart(settings)
+	return g
+}
+
+// NewStandaloneAt returns a standalone gateway that has yet to be launched, and is to serve HTTPS for host at address.
+// Its clients trust the authority in caFile.
+func NewStandaloneAt(t Scope, host, address, caFile string) *Gateway {
+	g := newGateway(t, "https://"+host)
+	g.Network = NewNetwork(t, caFile, map[string]string{"443": address})
+	g.prepareUp(address)
+	return g
+}
+
+func (g *Gateway) prepareUp(address string) {
+	t := g.scope
+	g.DataDir = filepath.Join(t.TempDir(), "data")
 	servers := WriteFile(t, filepath.Join(t.TempDir(), "servers.json"), fmt.Sprintf(
 		`{"mcpServers": {%q: {"url": %[3]q}, %[2]q: {"url": %[3]q}}}`, Echo, Other, "http://"+g.startBackend(Echo, "echo")+"/mcp"))
 	g.start = func(settings Settings) *Process {
@@ -31,8 +48,6 @@ func startStandalone(t Scope, settings Settings, release *Release) *Gateway {
 		args = append(args, strings.Fields(settings[UpFlag])...)
 		return Command{Args: args, Dir: settings[WorkingDir], Settings: settings.With(Settings{ServersFile: "", WorkingDir: "", UpFlag: ""})}.Start(t)
 	}
-	g.Restart(settings)
-	return g
 }
 
 // ServersFile is a setting that names the file to give a standalone gateway as --servers.

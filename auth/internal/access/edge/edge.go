@@ -17,6 +17,7 @@ import (
 	"mcpgate/auth/internal/keyring"
 	"mcpgate/auth/internal/oauth/grants"
 	"mcpgate/auth/internal/oautherr"
+	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/reason"
 	"mcpgate/auth/internal/site"
 	"mcpgate/internal/hosted"
@@ -27,6 +28,7 @@ type Edge struct {
 	Site    site.Site
 	Keyring *keyring.Ring
 	Gate    *verify.Gate
+	Proxies ratelimit.Proxies
 	// Decide is the Gate's, with the log line, the audit record and the metrics.
 	Decide func(context.Context, *verify.Call) *verify.Verdict
 }
@@ -38,7 +40,7 @@ func (e Edge) ForwardAuth(w http.ResponseWriter, r *http.Request) {
 	path, query, _ := strings.Cut(r.Header.Get("X-Forwarded-Uri"), "?")
 	call := &verify.Call{
 		Method: r.Header.Get("X-Forwarded-Method"), Host: r.Header.Get("X-Forwarded-Host"), Path: path, Query: query, Header: r.Header,
-		AuthenticateOnly: r.URL.RawQuery == "body=later", ForHub: r.URL.RawQuery == "for=hub",
+		Address: e.Proxies.Caller(r), AuthenticateOnly: r.URL.RawQuery == "body=later", ForHub: r.URL.RawQuery == "for=hub",
 	}
 	if r.URL.RawQuery == "body=forwarded" {
 		call.Body, call.Length = r.Body, r.ContentLength
@@ -61,12 +63,13 @@ func (e Edge) ForwardAuth(w http.ResponseWriter, r *http.Request) {
 // Admit reports whether r may pass. If so, it sets the backend's headers in forward, and r's body
 // can still be read from its start. If not, it has answered on w.
 func (e Edge) Admit(w http.ResponseWriter, r *http.Request, forward http.Header) bool {
-	return e.admit(w, r, callOf(r), forward).Refusal == nil
+	return e.admit(w, r, e.callOf(r), forward).Refusal == nil
 }
 
-func callOf(r *http.Request) *verify.Call {
+func (e Edge) callOf(r *http.Request) *verify.Call {
 	return &verify.Call{
 		Method: r.Method, Host: r.Host, Path: r.URL.Path, Query: r.URL.RawQuery, Header: r.Header, Body: r.Body, Length: r.ContentLength,
+		Address: e.Proxies.Caller(r),
 	}
 }
 

@@ -17,7 +17,7 @@ const recheckInterval = 2 * time.Second
 // Guard has next serve r if it may pass, with the backend's headers set in forward. It cancels the request if its caller
 // loses access meanwhile. forHub says that next is the hub.
 func (e Edge) Guard(w http.ResponseWriter, r *http.Request, forward http.Header, forHub bool, next http.Handler) {
-	call := callOf(r)
+	call := e.callOf(r)
 	call.ForHub = forHub
 	v := e.admit(w, r, call, forward)
 	if v.Refusal != nil {

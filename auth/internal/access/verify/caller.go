@@ -3,6 +3,7 @@ package verify
 import (
 	"context"
 	"net/http"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -23,9 +24,11 @@ type Caller struct {
 	// tiers are those that the keys of the chain are in.
 	tiers []*policy.Tier
 
-	// delegated means that a part of the gateway makes the request for them. reach is then their grant's.
+	// delegated means that a part of the gateway makes the request for them. reach is then their grant's, and address
+	// the one from which they last called the hub.
 	delegated bool
 	reach     grants.Reach
+	address   netip.Addr
 }
 
 // KeyID returns the id of the API key that was presented, or "".
@@ -93,7 +96,7 @@ func (g *Gate) identifyDelegate(ctx context.Context, token string, call *Call, s
 		return c, oautherr.InvalidToken.Refuse(reason.TokenExpired, "The hub's credential has expired.")
 	}
 	c, err = g.resume(ctx, d.delegator)
-	c.delegated = true
+	c.delegated, c.address = true, d.Address
 	if err == nil && (call.ForHub || (service == directory.Hub && !c.isPortal())) {
 		err = oautherr.InvalidToken.Refuse(reason.WrongAudience, "The hub's credential does not open the hub.")
 	}

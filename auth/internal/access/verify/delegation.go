@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/base64"
 	"encoding/json"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -24,9 +25,15 @@ const (
 // delegator is whom a part of the gateway acts for: the hub for a grant or a key, and the portal for a user alone.
 type delegator struct{ User, Client, Grant, Key string }
 
+// visit is a delegator at an address, which is only for the audit log.
+type visit struct {
+	delegator
+	Address netip.Addr
+}
+
 // delegation is what the credential of such a part says. It is sealed, and nothing of it is stored.
 type delegation struct {
-	delegator
+	visit
 	Expires time.Time
 }
 
@@ -39,19 +46,19 @@ type proxyPapers struct {
 // delegations issues and reads the credentials. Both are cached, since deriving a key costs as much as a decision.
 type delegations struct {
 	keyring *keyring.Ring
-	issued  cache.Cache[delegator, *proxyPapers]
+	issued  cache.Cache[visit, *proxyPapers]
 	opened  cache.Cache[string, *delegation]
 }
 
 func newDelegations(ring *keyring.Ring) delegations {
 	return delegations{
 		ring,
-		cache.New[delegator, *proxyPapers](maxDelegations),
+		cache.New[visit, *proxyPapers](maxDelegations),
 		cache.New[string, *delegation](maxDelegations),
 	}
 }
 
-func (d delegations) issue(who delegator) *proxyPapers {
+func (d delegations) issue(who visit) *proxyPapers {
 	now := time.Now()
 	if papers, ok := d.issued.GetIfPresent(who); ok && now.Sub(papers.issued) < delegationReuse {
 		return papers
@@ -82,7 +89,7 @@ func (d delegations) open(credential string) (*delegation, error) {
 
 // PortalCredential returns a bearer token with which the portal can list what a service offers the user, and do no more.
 func (g *Gate) PortalCredential(user string) string {
-	return g.delegations.issue(delegator{User: user}).credential
+	return g.delegations.issue(visit{delegator: delegator{User: user}}).credential
 }
 
 // resume returns the caller as they stand now: with their key's chain or their grant's reach, if that still exists.

@@ -76,6 +76,7 @@ func newWorld(t *testing.T, policyText string) *world {
 			Approvals: approvals.Service{DB: db, Keyring: ring, Issuer: gatewayURL, Announce: func(approvals.Request) {}},
 			Upstream:  upstream.Service{DB: db, Keyring: ring, Issuer: gatewayURL},
 			Origins:   Origins{"https://claude.ai"}, SessionTimeout: time.Hour, ApprovalWait: approvals.MaxWait,
+			Turn: func(context.Context, string) error { return nil },
 		})
 	}
 	w.Gate = w.replicas[0]

@@ -38,7 +38,7 @@ func (g *Gate) admitToHub(ctx context.Context, v *Verdict) (err error) {
 	if err := v.checkAllowance(rules); err != nil {
 		return err
 	}
-	v.papers = g.delegations.issue(c.delegator())
+	v.papers = g.delegations.issue(visit{c.delegator(), v.address})
 	return nil
 }
 

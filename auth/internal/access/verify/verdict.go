@@ -5,6 +5,7 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"net/netip"
 
 	"mcpgate/auth/internal/access/inspect"
 	"mcpgate/auth/internal/audit"
@@ -24,6 +25,8 @@ const maxAuditedArguments = 4 << 10
 type Call struct {
 	Method, Host, Path, Query string
 	Header                    http.Header
+	// Address is the client's.
+	Address netip.Addr
 	// Body is nil if the edge does not forward it. Length is its Content-Length, or -1 if that is unknown.
 	Body   io.Reader
 	Length int64
@@ -50,6 +53,8 @@ type Verdict struct {
 	// Allowance is the tightest of the rate limits that apply.
 	Allowance ratelimit.Allowance
 
+	// address is the call's or, if the hub makes the call, that of the hub's client.
+	address netip.Addr
 	// authenticated is set once the caller's credential and user have been accepted.
 	authenticated bool
 	// possibleTools are those that the body might call, if it is too ambiguous to have Messages.
@@ -99,7 +104,7 @@ func (v *Verdict) Event(withArguments bool) audit.Event {
 	c := &v.Caller
 	e := audit.Event{
 		User: c.User.ID, UserName: c.User.Name, Client: c.Client, Key: c.KeyID(), Grant: c.Grant,
-		Service: v.Service, Authenticated: v.authenticated, Refusal: v.Refusal,
+		Service: v.Service, Address: v.address, Authenticated: v.authenticated, Refusal: v.Refusal,
 	}
 	if isPortals := c.isPortal() && v.authenticated; (v.Refusal != nil || v.statement != "") && !isPortals {
 		e.Kind = audit.Request

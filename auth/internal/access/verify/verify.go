@@ -2,7 +2,7 @@
 // edge does that, for Traefik's ForwardAuth and for the standalone gateway alike.
 //
 // The checks run from the cheapest to the most costly, and the first that fails decides: the origin,
-// the credential and its user, the policy for the service, the MCP session, the policy for each
+// the credential and its user, the replica's load, the policy for the service, the MCP session, the policy for each
 // message, the service's credentials, a person's approval, and the rate limits.
 package verify
 
@@ -41,6 +41,8 @@ type Config struct {
 	Policy    *policy.Source
 	Approvals approvals.Service
 	Upstream  upstream.Service
+	// Turn waits until the replica has time for a call of the user's, or refuses it.
+	Turn func(ctx context.Context, user string) error
 	// Catalog lists the services for the hub. Hub is HUB_ENABLED.
 	Catalog catalog.Catalog
 	Hub     bool
@@ -80,7 +82,7 @@ func New(config Config) *Gate {
 		delegations: newDelegations(config.Keyring),
 		reportURLs:  newReportURLs(config.Site.Issuer(), config.Keyring),
 		sessions:    store.NewCache[string, sessionOwner](config.DB, maxCachedSessions),
-		newSessions: ratelimit.PerMinute(maxNewSessions, nil),
+		newSessions: ratelimit.PerMinute(maxNewSessions),
 		release:     sync.OnceFunc(func() { close(released) }),
 		released:    released,
 	}
@@ -89,7 +91,7 @@ func New(config Config) *Gate {
 // Decide returns the verdict on a call. It may read the call's body, and may wait for a person's approval.
 // Whatever goes wrong is a refusal.
 func (g *Gate) Decide(ctx context.Context, call *Call) *Verdict {
-	v := new(Verdict)
+	v := &Verdict{address: call.Address}
 	if err := g.decide(ctx, call, v); err != nil {
 		v.Refusal = oautherr.From(err)
 	}
@@ -114,6 +116,11 @@ func (g *Gate) decide(ctx context.Context, call *Call, v *Verdict) (err error) {
 		return err
 	}
 	v.authenticated = true
+	if v.Caller.delegated { // The request that led to this one has had its turn.
+		v.address = v.Caller.address
+	} else if err := g.Turn(ctx, v.Caller.User.ID); err != nil {
+		return err
+	}
 	if call.ForHub {
 		return g.admitToHub(ctx, v)
 	}

@@ -112,7 +112,7 @@ func TestASessionBelongsToItsFirstUser(t *testing.T) {
 			w.expect(post(alice, "", "Mcp-Session-Id", "s"), allowed)
 		}
 
-		w.newSessions = ratelimit.PerMinute(1, nil)
+		w.newSessions = ratelimit.PerMinute(1)
 		w.expect(post(bob, "", "Mcp-Session-Id", "first"), allowed)
 		w.expect(post(bob, "", "Mcp-Session-Id", "second"), reason.TooManySessions)
 	})

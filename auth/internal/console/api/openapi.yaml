@@ -345,6 +345,7 @@ components:
         client: {type: string}
         key: {type: string}
         grant: {type: string}
+        address: {type: string, description: The client's IP address.}
         service: {type: string}
         tool: {type: string}
         target: {type: string}

@@ -12,6 +12,7 @@ import (
 	"mcpgate/auth/internal/endpoint"
 	"mcpgate/auth/internal/oautherr"
 	"mcpgate/auth/internal/pages"
+	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/reason"
 	"mcpgate/auth/internal/secret"
 	"mcpgate/auth/internal/store"
@@ -20,6 +21,8 @@ import (
 // stepLifetime is how long a person has for the page, and again for the provider.
 const stepLifetime = 5 * time.Minute
 
+const pendingFlows = ratelimit.Pending("oauth:states")
+
 func flowKey(id string) string { return "oauth:state:" + id }
 
 type flow struct {
@@ -27,6 +30,8 @@ type flow struct {
 	Browser string          `json:"browser"`
 	Kind    string          `json:"kind"`
 	Subject json.RawMessage `json:"subject"`
+	// Origin stands for the address that began the flow.
+	Origin string `json:"origin,omitempty"`
 	// Provider and Verifier (for PKCE) are set from the redirect to a provider until its callback.
 	Provider string `json:"provider,omitempty"`
 	Verifier string `json:"verifier,omitempty"`
@@ -40,6 +45,15 @@ func (s *Service) newFlow(w http.ResponseWriter, kind string, subject any) (flow
 	var err error
 	f.Subject, err = json.Marshal(subject)
 	return f, err
+}
+
+// begin stores a new flow.
+func (s *Service) begin(r *http.Request, event *audit.Event, f flow) error {
+	f.Origin = ratelimit.Origin(event.Address)
+	return s.db.Update(r.Context(), func(tx *store.Tx) error {
+		tx.Put(flowKey(f.ID), f, stepLifetime)
+		return pendingFlows.Add(tx, f.Origin, stepLifetime, flowKey(f.ID))
+	})
 }
 
 // changeFlow applies edit to a flow and renews its lifetime. It fails unless r comes from the browser that began the flow.
@@ -61,6 +75,7 @@ func (s *Service) changeFlow(r *http.Request, id string, edit func(*flow) error)
 			return err
 		}
 		tx.Put(flowKey(id), f, stepLifetime)
+		pendingFlows.Renew(tx, f.Origin, stepLifetime, flowKey(id))
 		return nil
 	})
 	return f, err

@@ -18,14 +18,14 @@ const maxCodeAttempts = 10
 func (s *Service) signInOwner(
 	w http.ResponseWriter, r *http.Request, event *audit.Event, code string, opensPortal bool,
 ) (users.User, error) {
-	if err := s.codeAttempts.Take(w, r); err != nil {
+	if err := s.codeAttempts.Take(w, event.Address); err != nil {
 		return users.User{}, err
 	}
 	if s.config.OwnerCode == "" || !secret.Matches(normalCode(code), secret.Hash(normalCode(s.config.OwnerCode))) {
 		return users.User{}, oautherr.AccessDenied.Refuse(reason.WrongOwnerCode,
 			"That is not the sign-in code. It is printed in the terminal where mcpgate is running.")
 	}
-	s.codeAttempts.Refund(r)
+	s.codeAttempts.Refund(event.Address)
 	owner := users.Identity{ID: users.Owner, Provider: users.Owner, Name: users.Owner, Subjects: []users.Subject{"login:" + users.Owner}}
 	return s.signIn(w, r, event, owner, opensPortal || !s.leaksOwnersCookie())
 }

@@ -74,7 +74,7 @@ func (a Asker[T]) Ask(w http.ResponseWriter, r *http.Request, event *audit.Event
 	if err != nil {
 		return err
 	}
-	if err := a.service.db.Put(r.Context(), flowKey(f.ID), f, stepLifetime); err != nil {
+	if err := a.service.begin(r, event, f); err != nil {
 		return err
 	}
 	return a.show(w, r, event, subject, Prompt{Flow: f.ID, Status: http.StatusOK})
@@ -91,7 +91,7 @@ func (a Asker[T]) Identify(w http.ResponseWriter, r *http.Request, event *audit.
 		return err
 	}
 	f.leaveFor(s.config.Providers[0])
-	if err := s.db.Put(r.Context(), flowKey(f.ID), f, stepLifetime); err != nil {
+	if err := s.begin(r, event, f); err != nil {
 		return err
 	}
 	return sendTo(w, r, s.config.Providers[0], f)

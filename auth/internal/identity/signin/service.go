@@ -39,8 +39,6 @@ type Config struct {
 	OwnerCode string
 	// SessionTimeout (SESSION_TIMEOUT) ends a browser session that has been idle for this long.
 	SessionTimeout time.Duration
-	// Proxies (TRUSTED_PROXIES) finds the caller's address, to limit guesses at OwnerCode.
-	Proxies ratelimit.Proxies
 }
 
 // Service runs flows and keeps sessions.
@@ -65,7 +63,7 @@ type refusalFunc func(ctx context.Context, subject json.RawMessage, why error)
 func New(db *store.DB, site site.Site, directory *users.Directory, config Config) *Service {
 	return &Service{
 		db: db, site: site, users: directory, config: config,
-		codeAttempts: ratelimit.PerMinute(maxCodeAttempts, config.Proxies),
+		codeAttempts: ratelimit.PerMinute(maxCodeAttempts),
 		answers:      map[string]answerFunc{},
 		refusals:     map[string]refusalFunc{},
 	}

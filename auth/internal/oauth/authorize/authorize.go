@@ -49,8 +49,6 @@ type Config struct {
 	Grants *grants.Service
 	// Catalog lists the services to choose from when the client names none.
 	Catalog catalog.Catalog
-	// Proxies (TRUSTED_PROXIES) finds the caller's address, to limit guesses at user codes.
-	Proxies ratelimit.Proxies
 	// IsHub reports whether a service is the hub, for which a person also chooses the services behind it.
 	IsHub func(ctx context.Context, service string) bool
 	// CheckConsent refuses a user whom the policy does not let use the service through this client.
@@ -71,7 +69,7 @@ type Endpoints struct {
 
 // New returns the handlers.
 func New(config Config, signIn *signin.Service) *Endpoints {
-	e := &Endpoints{Config: config, codeAttempts: ratelimit.PerMinute(10, config.Proxies)}
+	e := &Endpoints{Config: config, codeAttempts: ratelimit.PerMinute(10)}
 	e.device = signin.NewAsker(signIn, e.deviceQuestion())
 	e.consent = signin.NewAsker(signIn, signin.Question[request]{
 		Kind: "authorize",

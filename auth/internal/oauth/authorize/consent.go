@@ -113,5 +113,8 @@ func (e *Endpoints) approve(ctx context.Context, event *audit.Event, proposal Pr
 			return grants.Consent{}, err
 		}
 	}
+	if err := e.Grants.CountSignIn(ctx, user.ID); err != nil {
+		return grants.Consent{}, err
+	}
 	return consent, e.Clients.Keep(ctx, proposal.Client)
 }

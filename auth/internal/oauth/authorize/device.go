@@ -82,7 +82,8 @@ func (e *Endpoints) BeginDevice(w http.ResponseWriter, r *http.Request, event *a
 	if err != nil {
 		return err
 	}
-	codes, err := e.Grants.BeginDevice(r.Context(), grants.Consent{Client: client.ID, Service: proposal.Service, Scope: proposal.Scope})
+	asked := grants.Consent{Client: client.ID, Service: proposal.Service, Scope: proposal.Scope}
+	codes, err := e.Grants.BeginDevice(r.Context(), event.Address, asked)
 	if err != nil {
 		return err
 	}
@@ -95,7 +96,7 @@ func (e *Endpoints) Device(w http.ResponseWriter, r *http.Request, event *audit.
 	if code == "" {
 		return pages.Render(w, http.StatusOK, "device", "")
 	}
-	if err := e.codeAttempts.Take(w, r); err != nil {
+	if err := e.codeAttempts.Take(w, event.Address); err != nil {
 		return err
 	}
 	asked, handle, err := e.Grants.FindDevice(r.Context(), code)
@@ -103,7 +104,7 @@ func (e *Endpoints) Device(w http.ResponseWriter, r *http.Request, event *audit.
 		refusal := event.Refuse(err)
 		return pages.Render(w, refusal.Code.Status(), "device", refusal.Text)
 	}
-	e.codeAttempts.Refund(r)
+	e.codeAttempts.Refund(event.Address)
 	client, err := e.Clients.ForSignIn(r.Context(), asked.Client)
 	if err != nil {
 		return err

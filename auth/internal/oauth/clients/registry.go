@@ -149,22 +149,16 @@ func (r *Registry) addPending(ctx context.Context, client Client) error {
 		if exists, err := tx.Get(Key(client.ID), new(Client)); exists || err != nil {
 			return err // Another sign-in fetched the same document first.
 		}
-		pending, err := r.db.Count(ctx, pendingIndex)
-		if err != nil {
+		if err := r.makeRoom(tx); err != nil {
 			return err
-		}
-		if excess := pending - r.config.MaxPending + 1; excess > 0 {
-			if err := r.evict(ctx, tx, excess); err != nil {
-				return err
-			}
 		}
 		save(tx, client)
 		return nil
 	})
 }
 
-func (r *Registry) evict(ctx context.Context, tx *store.Tx, n int) error {
-	oldest, err := r.db.Members(ctx, pendingIndex, min(n, 100))
+func (r *Registry) makeRoom(tx *store.Tx) error {
+	oldest, err := tx.Excess(pendingIndex, r.config.MaxPending)
 	if err != nil {
 		return err
 	}

@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"net/netip"
 	"strings"
 	"time"
 
 	"mcpgate/auth/internal/audit"
 	"mcpgate/auth/internal/identity/users"
 	"mcpgate/auth/internal/oautherr"
+	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/reason"
 	"mcpgate/auth/internal/secret"
 	"mcpgate/auth/internal/store"
@@ -58,7 +60,7 @@ type DeviceCodes struct {
 }
 
 // BeginDevice records what a device asks for.
-func (s *Service) BeginDevice(ctx context.Context, asked Consent) (DeviceCodes, error) {
+func (s *Service) BeginDevice(ctx context.Context, from netip.Addr, asked Consent) (DeviceCodes, error) {
 	codes := DeviceCodes{
 		DeviceCode: secret.New(secret.DeviceCode), URI: s.site.Issuer() + "/device",
 		ExpiresIn: int(deviceLifetime.Seconds()), Interval: int(pollInterval.Seconds()),
@@ -66,12 +68,14 @@ func (s *Service) BeginDevice(ctx context.Context, asked Consent) (DeviceCodes, 
 	err := s.db.Update(ctx, func(tx *store.Tx) (err error) {
 		for taken := true; taken; {
 			codes.UserCode = newUserCode()
-			taken, err = tx.Get(userCodeKey(codes.UserCode), new(string))
+			if taken, err = tx.Get(userCodeKey(codes.UserCode), new(string)); err != nil {
+				return err
+			}
 		}
 		hash := secret.Hash(codes.DeviceCode)
 		tx.Put(userCodeKey(codes.UserCode), hash, deviceLifetime)
 		device{Consent: asked, Expires: time.Now().Add(deviceLifetime).UTC(), Interval: pollInterval}.save(tx, hash)
-		return err
+		return pendingDevices.Add(tx, ratelimit.Origin(from), 2*deviceLifetime, deviceKey(hash), userCodeKey(codes.UserCode))
 	})
 	codes.CompleteURI = codes.URI + "?user_code=" + codes.UserCode
 	return codes, err

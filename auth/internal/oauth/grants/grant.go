@@ -12,6 +12,7 @@ import (
 	"mcpgate/auth/internal/identity/users"
 	"mcpgate/auth/internal/keyring"
 	"mcpgate/auth/internal/oautherr"
+	"mcpgate/auth/internal/ratelimit"
 	"mcpgate/auth/internal/reason"
 	"mcpgate/auth/internal/secret"
 	"mcpgate/auth/internal/site"
@@ -67,6 +68,8 @@ type Exchange struct {
 	Tokens
 	// Event is for the audit log: the user and service, where known, and whether tokens were issued or the grant revoked.
 	Event audit.Event
+	// Allowance is set if the user has refreshed too often.
+	Allowance ratelimit.Allowance
 }
 
 // exchange runs attempt in a transaction. Unless that commits, the result has no tokens and no event kind.
@@ -99,6 +102,7 @@ type Service struct {
 	site    site.Site
 	users   *users.Directory
 	config  Config
+	rates   *ratelimit.Shared
 	// cache holds the claims of valid access tokens, by the token's hash.
 	cache *store.Cache[[sha256.Size]byte, *Claims]
 	// reaches holds the reach of grants that exist, by id.
@@ -108,7 +112,7 @@ type Service struct {
 // New returns the grants kept in db.
 func New(db *store.DB, ring *keyring.Ring, site site.Site, directory *users.Directory, config Config) *Service {
 	return &Service{
-		db, ring, site, directory, config,
+		db, ring, site, directory, config, ratelimit.NewShared(db),
 		store.NewCache[[sha256.Size]byte, *Claims](db, maxCachedTokens), store.NewCache[string, Reach](db, maxCachedTokens),
 	}
 }
@@ -143,6 +147,9 @@ func (s *Service) checkUse(tx *store.Tx, consent Consent, given stamp, caller Ca
 
 // begin creates a grant from the consent, and issues its first tokens.
 func (s *Service) begin(tx *store.Tx, consent Consent) (Grant, Tokens, error) {
+	if err := makeRoom(tx, consent.User); err != nil {
+		return Grant{}, Tokens{}, err
+	}
 	grant := Grant{Consent: consent, ID: rand.Text(), Created: time.Now().UTC()}
 	refresh := secret.New(secret.RefreshToken)
 	s.save(tx, grant, refresh)
@@ -176,12 +183,9 @@ func end(tx *store.Tx, grantID, user string) {
 	tx.Remove(userIndex(user), grantID)
 }
 
-// maxListed is the most grants of one user that are read at once.
-const maxListed = 1000
-
 // Of returns a user's grants, newest first.
 func (s *Service) Of(ctx context.Context, user string) ([]Grant, error) {
-	ids, err := s.db.Members(ctx, userIndex(user), maxListed)
+	ids, err := s.db.Members(ctx, userIndex(user), maxGrants)
 	if err != nil {
 		return nil, err
 	}
@@ -207,7 +211,7 @@ func (s *Service) End(ctx context.Context, grant Grant) error {
 // EndAll revokes all of a user's grants.
 func (s *Service) EndAll(ctx context.Context, user string) error {
 	for {
-		ids, err := s.db.Members(ctx, userIndex(user), maxListed)
+		ids, err := s.db.Members(ctx, userIndex(user), maxGrants)
 		if err != nil {
 			return err
 		}

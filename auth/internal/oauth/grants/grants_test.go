@@ -3,6 +3,7 @@ package grants
 import (
 	"errors"
 	"math/rand/v2"
+	"net/netip"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -150,7 +151,7 @@ func TestSigningOutAndRemovingAClientEndWhatWaitsToBeTakenUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s, consent := newService(t), Consent{User: users.Owner, Client: caller.Client, Service: "a"}
 		code, tokens := newCode(t, s), newGrant(t, s)
-		codes, err := s.BeginDevice(t.Context(), Consent{Client: caller.Client})
+		codes, err := s.BeginDevice(t.Context(), netip.Addr{}, Consent{Client: caller.Client})
 		must(t, err)
 		_, handle, err := s.FindDevice(t.Context(), codes.UserCode)
 		must(t, errors.Join(err, s.AnswerDevice(t.Context(), handle, owner(t, s), &consent)))

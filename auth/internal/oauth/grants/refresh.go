@@ -2,6 +2,7 @@ package grants
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"mcpgate/auth/internal/audit"
@@ -32,6 +33,17 @@ func findChain(tx *store.Tx, token string) (l link, grant Grant, found bool, err
 
 // Refresh exchanges a refresh token for new tokens, as the package's comment describes.
 func (s *Service) Refresh(ctx context.Context, caller Caller, token string) (Exchange, error) {
+	x, err := s.refresh(ctx, caller, token, false)
+	if !errors.Is(err, errEarly) {
+		return x, err
+	}
+	if x.Allowance, err = s.count(ctx, x.Event.User, "early refreshes", earlyRefreshesADay); err != nil {
+		return x, err
+	}
+	return s.refresh(ctx, caller, token, true)
+}
+
+func (s *Service) refresh(ctx context.Context, caller Caller, token string, isCounted bool) (Exchange, error) {
 	x, err := s.exchange(ctx, func(tx *store.Tx, x *Exchange) error {
 		l, grant, found, err := findChain(tx, token)
 		if err != nil {
@@ -46,6 +58,9 @@ func (s *Service) Refresh(ctx context.Context, caller Caller, token string) (Exc
 		if !l.Replaced.IsZero() && time.Since(l.Replaced) >= s.config.Grace {
 			x.revoke(tx, grant.ID, grant.User)
 			return nil
+		}
+		if !isCounted && s.isEarly(l) {
+			return errEarly
 		}
 		rotate := l.Replaced.IsZero()
 		if rotate {

@@ -2,6 +2,7 @@ package grants
 
 import (
 	"errors"
+	"net/netip"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -16,7 +17,7 @@ var ownersConsent = Consent{User: users.Owner, Client: caller.Client, Service: "
 
 // approvedDevice returns a device code that user has approved.
 func approvedDevice(t *testing.T, s *Service, user users.User) string {
-	codes, err := s.BeginDevice(t.Context(), Consent{Client: caller.Client})
+	codes, err := s.BeginDevice(t.Context(), netip.Addr{}, Consent{Client: caller.Client})
 	must(t, err)
 	_, handle, err := s.FindDevice(t.Context(), codes.UserCode)
 	must(t, errors.Join(err, s.AnswerDevice(t.Context(), handle, user, &ownersConsent)))

@@ -39,6 +39,7 @@ func (e Endpoints) Token(w http.ResponseWriter, r *http.Request, event *audit.Ev
 	}
 	exchange, err := e.exchange(r.Context(), grants.Caller{Client: client.ID, Service: service, Since: client.Created}, form)
 	event.Merge(exchange.Event)
+	exchange.Allowance.Describe(w.Header())
 	if refusal, ok := errors.AsType[*oautherr.Error](err); ok && refusal.Code == oautherr.AccessDenied {
 		endpoint.WriteErrorAs(w, http.StatusBadRequest, event.Refuse(err)) // RFC 8628, section 3.5.
 		return nil

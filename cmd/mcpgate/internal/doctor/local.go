@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"mcpgate/auth/server"
+	"mcpgate/cmd/mcpgate/internal/certificate"
 	"mcpgate/cmd/mcpgate/internal/stack"
 	"mcpgate/cmd/mcpgate/internal/standalone"
 	"mcpgate/internal/directory"
@@ -40,6 +41,7 @@ func (e *exam) survey(target string) []service {
 		}
 	} else {
 		local := server.Standalone{LocalURL: cmp.Or(e.Standalone.LocalURL, "http://localhost:8080")}
+		local.Domain = certificate.ReadConfig(r, "").Domain
 		config = server.StandaloneConfig(r, local)
 		issuer, check = config.Issuer(), r.Err
 	}

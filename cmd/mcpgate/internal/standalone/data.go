@@ -16,13 +16,14 @@ import (
 
 // The files in the data folder.
 const (
-	storeFile     = "mcpgate.db"
-	secretFile    = "secret"
-	serversDir    = "servers"
-	notesDir      = "notes"
-	ownerCodeFile = "sign-in-code"
-	modeFile      = "sign-in-mode"
-	statusFile    = "servers-status.json"
+	storeFile       = "mcpgate.db"
+	secretFile      = "secret"
+	serversDir      = "servers"
+	notesDir        = "notes"
+	certificatesDir = "certificates"
+	ownerCodeFile   = "sign-in-code"
+	modeFile        = "sign-in-mode"
+	statusFile      = "servers-status.json"
 )
 
 // dataDirOrDefault returns dir if it is set. The default is in the user's configuration folder, so that the gateway

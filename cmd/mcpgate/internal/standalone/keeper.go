@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"mcpgate/auth/server"
@@ -177,7 +178,7 @@ func (k *keeper) publish(ctx context.Context) {
 	remotes := k.remotes()
 	k.auth.SetRemotes(ctx, remotes)
 	k.auth.SetServices(services, problems)
-	if k.path == "" {
+	if k.path == "" && !strings.HasPrefix(k.localURL, "https:") { // With --domain, doctor needs the address.
 		removeStatus(k.dataDir)
 	} else if err := writeStatus(k.dataDir, Status{k.localURL, k.path, k.names(), problems, remotes}); err != nil {
 		k.log.Warn("doctor will not see the servers file's problems", "cause", err.Error())

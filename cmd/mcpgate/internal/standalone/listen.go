@@ -1,6 +1,7 @@
 package standalone
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,14 +10,29 @@ import (
 	"net/url"
 	"syscall"
 
+	"mcpgate/internal/daemon"
 	"mcpgate/internal/netguard"
 )
 
 // otherLoopback maps each of the two addresses of localhost to the other.
 var otherLoopback = map[string]string{"127.0.0.1": "::1", "::1": "127.0.0.1"}
 
+// listen opens the gateway's own port.
+func listen(ctx context.Context, options Options, domain string) (net.Listener, error) {
+	switch {
+	case domain != "":
+		return daemon.Listen(ctx, cmp.Or(options.Listen, ":443"), "--listen")
+	case options.ListenHTTP != "":
+		return nil, errors.New("--listen-http is for a gateway that serves HTTPS: add --domain, or use --listen")
+	}
+	return daemon.Listen(ctx, cmp.Or(options.Listen, "127.0.0.1:8080"), "--listen")
+}
+
 // localURL returns the address at which this machine reaches the listener.
-func localURL(listener net.Listener) string {
+func localURL(listener net.Listener, domain string) string {
+	if domain != "" {
+		return "https://" + domain
+	}
 	host, port, _ := net.SplitHostPort(listener.Addr().String())
 	if net.ParseIP(host).IsUnspecified() || otherLoopback[host] != "" {
 		host = "localhost"

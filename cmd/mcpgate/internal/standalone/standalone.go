@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"mcpgate/auth/server"
+	"mcpgate/cmd/mcpgate/internal/certificate"
 	"mcpgate/internal/daemon"
 	"mcpgate/internal/directory"
 	"mcpgate/internal/logging"
@@ -24,8 +25,10 @@ import (
 
 // Options are the flags of mcpgate up.
 type Options struct {
-	// Listen (--listen) is the address to serve on, as host:port.
+	// Listen (--listen) is the address to serve on, as host:port. Empty means the default.
 	Listen string
+	// Domain (--domain) is the host name for which to get a certificate. ListenHTTP (--listen-http) then stands for port 80.
+	Domain, ListenHTTP string
 	// DataDir (--data) holds the store, the secret and the notes. Empty means a folder in the user's configuration folder.
 	DataDir string
 	// ServersFile (--servers) lists further services in any client's format. It may be empty.
@@ -48,13 +51,15 @@ func Run(ctx context.Context, options Options, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	listener, err := daemon.Listen(ctx, options.Listen, "--listen")
+	acme := certificate.ReadConfig(r, options.Domain)
+	listener, err := listen(ctx, options, acme.Domain)
 	if err != nil {
 		return err
 	}
 	defer listener.Close()
 	local := server.Standalone{
-		LocalURL:  localURL(listener),
+		LocalURL:  localURL(listener, acme.Domain),
+		Domain:    acme.Domain,
 		Services:  slices.Sorted(maps.Keys(keeper.plans())),
 		StoreFile: filepath.Join(dir, storeFile),
 		Secret:    secret,
@@ -100,15 +105,24 @@ func Run(ctx context.Context, options Options, out io.Writer) error {
 		group.Go(func() error { return daemon.HTTP(ctx, log, listener, auth.Internal()) })
 	}
 	edge := daemon.EndStreamsWith(ctx, newEdge(auth, &keeper.services))
-	if other := listenOnOtherLoopback(ctx, listener, config.Issuer(), out); other != nil {
-		group.Go(func() error { return daemon.HTTP(ctx, log, other, edge) })
+	if acme.Domain != "" {
+		secure, err := openHTTPS(ctx, acme, options, dir, out)
+		if err != nil {
+			return err
+		}
+		greet(out, config, keeper.all(), dir)
+		secure.serve(ctx, group, listener, edge, config.Issuer(), log, out)
+	} else {
+		if other := listenOnOtherLoopback(ctx, listener, config.Issuer(), out); other != nil {
+			group.Go(func() error { return daemon.HTTP(ctx, log, other, edge) })
+		}
+		greet(out, config, keeper.all(), dir)
+		group.Go(func() error { return daemon.HTTP(ctx, log, listener, edge) })
 	}
-	greet(out, config, keeper.all(), dir)
 	group.Go(func() error {
 		keeper.follow(ctx)
 		return nil
 	})
-	group.Go(func() error { return daemon.HTTP(ctx, log, listener, edge) })
 	return group.Wait()
 }
 

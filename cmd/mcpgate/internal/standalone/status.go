@@ -26,7 +26,7 @@ type Status struct {
 }
 
 // ReadStatus returns the status of the gateway whose data folder is dir, or the default one if dir is empty.
-// It is the zero Status if no gateway with a servers file is running there.
+// It is the zero Status if no gateway with a servers file or a domain is running there.
 func ReadStatus(dir string) Status {
 	dir, err := dataDirOrDefault(dir)
 	if err != nil {
