@@ -16,6 +16,7 @@ services:
       context: .
       dockerfile: mcp-bridge/Dockerfile
       args: [GO_IMAGE, NODE_IMAGE, PYTHON_IMAGE]
+    mem_limit: ${SERVICE_MEMORY_LIMIT:-4g} # For the bridge and all its children.
     init: true
     working_dir: /home/mcp
     volumes: [/home/mcp]

@@ -1,7 +1,7 @@
 # The bundled services. `just up` adds every other mcp-*/docker-compose.yml.
 name: mcpgate
 include:
-  - traefik/docker-compose.yml
+  - path: [traefik/docker-compose.yml, "traefik/https-${HTTPS_MODE:-acme}.yml"]
   - auth/docker-compose.yml
   - mcp-fetch/docker-compose.yml
   - mcp-notes/docker-compose.yml

@@ -13,6 +13,7 @@ init *flags:
 up: check network-create
     scripts/build-images
     scripts/compose up --detach --wait --remove-orphans
+    @touch -c traefik/dynamic/https.yml 2>/dev/null || true
     @scripts/mcpgate doctor --wait 90s
 
 # Refuse settings that are wrong, and any backend that would not be behind the sign-in
@@ -21,6 +22,11 @@ check:
     set -euo pipefail
     merged=$(scripts/compose config --format json)
     scripts/mcpgate stack check <<<"$merged"
+    scripts/check-readable
+
+# Check the files in certs/, and have Traefik serve them without a restart
+reload-certificate: check
+    touch -c traefik/dynamic/https.yml
 
 # Stop everything; clients, tokens, notes and certificates are kept
 down:

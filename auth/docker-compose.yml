@@ -20,6 +20,7 @@ services:
     # POLICY_FILE and CLIENTS_FILE are paths such as config/policy.yml. The folder is mounted, not
     # the files, so that a file which an editor replaces is still seen.
     volumes: ["../logs/auth:/logs", "../config:/config:ro"]
+    mem_limit: ${AUTH_MEMORY_LIMIT:-1g}
     deploy:
       replicas: ${AUTH_REPLICAS:-1}
     networks: [auth, store]
@@ -31,6 +32,8 @@ services:
     extends: {file: ../compose.base.yml, service: confined}
     image: ${REDIS_IMAGE:-redis:7-alpine}
     user: redis
+    # REDIS_MAXMEMORY is its limit. There it refuses writes, which is better than being killed.
+    mem_limit: ${REDIS_MEMORY_LIMIT:-0}
     environment:
       REDISCLI_AUTH: ${REDIS_PASSWORD:?run just init, or set it in .env}
     # Every write is synced before it is acknowledged: a lost rotation would sign its client out.

@@ -1,11 +1,14 @@
 ARG GO_IMAGE=golang:1.26-alpine
+
+# This stage is the same in every Dockerfile, so that Docker's cache compiles the programs once for all images.
 FROM ${GO_IMAGE} AS build
 WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 ARG BUILD_FLAGS=
-RUN CGO_ENABLED=0 go build -trimpath -ldflags="-s -w" ${BUILD_FLAGS} -o /out/mcp-fetch ./mcp-fetch
+RUN mkdir -p /out/empty && CGO_ENABLED=0 go build -trimpath -ldflags="-s -w" ${BUILD_FLAGS} -o /out/ \
+      ./auth ./cmd/mcpgate ./mcp-bridge ./mcp-fetch ./mcp-hub ./mcp-notes
 
 FROM scratch
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/

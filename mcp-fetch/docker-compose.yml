@@ -3,7 +3,7 @@ services:
     extends: {file: ../compose.base.yml, service: confined}
     build: {context: .., dockerfile: mcp-fetch/Dockerfile, args: [GO_IMAGE]}
     # Each of 16 large pages or images at once can take some hundreds of megabytes, and each of two PDFs 600.
-    mem_limit: 2g
+    mem_limit: ${FETCH_MEMORY_LIMIT:-2g}
     environment:
       MCP_PROTOCOL_VERSION: ${MCP_PROTOCOL_VERSION:?run just init, or set it in .env}
       FETCH_ALLOW_CIDRS:

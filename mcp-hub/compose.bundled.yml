@@ -9,6 +9,7 @@ services:
       LOG_LEVEL:
       LOG_DIR: /logs
     volumes: ["../logs/mcp-hub:/logs"]
+    mem_limit: ${HUB_MEMORY_LIMIT:-1g}
     deploy:
       replicas: ${HUB_REPLICAS:-1}
     networks: [hub]

@@ -12,6 +12,7 @@ services:
       LOG_DIR: /logs
     volumes: ["notes:/notes", "../logs/mcp-notes:/logs"]
     networks: [notes]
+    mem_limit: ${NOTES_MEMORY_LIMIT:-1g}
     depends_on:
       prepare: {condition: service_completed_successfully}
     labels:

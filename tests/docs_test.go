@@ -30,7 +30,8 @@ func TestEverySettingIsDocumented(t *testing.T) {
 	t.Parallel()
 	read := regexp.MustCompile(`(?:\br\.\w+\(|Settings\.\w+\(|parseList\(r, )"([A-Z_]+)"|(?m)^[^#\n/][^#\n]*[^$]\$\{([A-Z_]+):[-?]|(?m)^ARG (\w+_IMAGE)=`)
 	used := map[string]bool{}
-	for _, text := range projectFiles(t, `(\.go|docker-compose\.yml|bundled\.yml|Dockerfile)$`, "auth", "cmd", "internal", "mcp-bridge", "mcp-fetch", "mcp-hub", "mcp-notes", "traefik") {
+	for _, text := range projectFiles(t, `(\.go|docker-compose\.yml|bundled\.yml|base\.yml|https-\w+\.yml|Dockerfile)$`,
+		"compose.base.yml", "auth", "cmd", "internal", "mcp-bridge", "mcp-fetch", "mcp-hub", "mcp-notes", "traefik") {
 		for _, match := range read.FindAllStringSubmatch(text, -1) {
 			used[match[1]+match[2]+match[3]] = true
 		}

@@ -1,15 +1,17 @@
+# One of the files https-*.yml, chosen by HTTPS_MODE, adds the ports and the source of certificates.
 services:
   traefik:
     extends: {file: ../compose.base.yml, service: confined}
     image: ${TRAEFIK_IMAGE:-traefik:v3.7.13}
-    # It runs as root to read the Docker socket, but with this one capability.
-    cap_add: [NET_BIND_SERVICE]
+    # It runs as root to read the Docker socket. Without DAC_OVERRIDE, it could not read a private key or a checkout
+    # that only their owner may read.
+    cap_add: [NET_BIND_SERVICE, DAC_OVERRIDE]
+    mem_limit: ${TRAEFIK_MEMORY_LIMIT:-2g}
     sysctls:
       # It is on every network, and must not be a way from one to another.
       net.ipv4.ip_forward: 0
       # ForwardAuth over HTTP/1.1 closes so many connections that it would run out of ports.
       net.ipv4.tcp_tw_reuse: 1
-    ports: ["80:80", "443:443"]
     env_file: traefik.env
     working_dir: / # Traefik looks for plugins-local here.
     environment:
@@ -17,11 +19,6 @@ services:
       TRAEFIK_PROVIDERS_DOCKER_EXPOSEDBYDEFAULT: "false"
       TRAEFIK_PROVIDERS_DOCKER_ALLOWEMPTYSERVICES: "true"
       TRAEFIK_PROVIDERS_DOCKER_NETWORK: public
-      TRAEFIK_ENTRYPOINTS_WEBSECURE_HTTP_TLS_CERTRESOLVER: letsencrypt
-      TRAEFIK_CERTIFICATESRESOLVERS_LETSENCRYPT_ACME_EMAIL: ${ACME_EMAIL:?run just init, or set it in .env}
-      TRAEFIK_CERTIFICATESRESOLVERS_LETSENCRYPT_ACME_CASERVER: ${ACME_CA_SERVER:-https://acme-v02.api.letsencrypt.org/directory}
-      TRAEFIK_CERTIFICATESRESOLVERS_LETSENCRYPT_ACME_STORAGE: /certificates/acme.json
-      TRAEFIK_CERTIFICATESRESOLVERS_LETSENCRYPT_ACME_HTTPCHALLENGE_ENTRYPOINT: web
       # Traefik reads this plugin's source from the volume below. It downloads nothing.
       TRAEFIK_EXPERIMENTAL_LOCALPLUGINS_WHOLEBODY_MODULENAME: mcpgate/internal/wholebody
       TRAEFIK_EXPERIMENTAL_ABORTONPLUGINFAILURE: "true"
@@ -42,6 +39,8 @@ services:
       hub:
       auth: {aliases: [traefik-api]}
     labels:
+      # Traefik reads the plugin only when it starts. A changed label makes Compose replace the container.
+      mcpgate.plugin: ${MCPGATE_PLUGIN_CHECKSUM-}
       traefik.enable: "true"
       traefik.http.middlewares.mcp-auth.chain.middlewares: mcp-auth@file
       traefik.http.middlewares.mcp-auth-body.chain.middlewares: mcp-auth-body@file
@@ -67,6 +66,7 @@ services:
     restart: "no"
     user: "0:0"
     cap_add: [CHOWN, DAC_OVERRIDE]
+    mem_limit: 512m
     network_mode: none
     volumes: ["../logs:/logs", "../logs/.probe:/probe"]
 

@@ -23,7 +23,8 @@ jobs:
           fetch-depth: 0 # The tests build each release from the history.
       - uses: actions/setup-go@v6
         with:
-          go-version-file: go.mod
+          go-version: ~1.26.8 # At least what each go.mod asks for, those in tests/tools included.
+          check-latest: true
       - uses: mamba-org/setup-micromamba@v2 # For the Python SDK.
         with:
           init-shell: none

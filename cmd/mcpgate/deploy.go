@@ -46,8 +46,9 @@ func stackCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return stack.Check(cmd.InOrStdin(), r.BaseDomain())
+		return stack.Check(cmd.InOrStdin(), r.BaseDomain(), stack.ReadHTTPS(r).Mode)
 	})
+	cmd.AddCommand(&cobra.Command{Use: "readable", RunE: func(_ *cobra.Command, files []string) error { return stack.Readable(files) }})
 	step("prepare", 2, func(_ *cobra.Command, args []string) error { return stack.Prepare(args[0], args[1]) })
 	step("probe", 1, func(cmd *cobra.Command, args []string) error {
 		return probe.MCP(cmd.Context(), args[0], probe.DefaultVersion)

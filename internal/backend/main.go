@@ -56,7 +56,7 @@ func Main(program string, configure func(*settings.Reader) Opener) {
 		if err != nil {
 			return err
 		}
-		log.Info("listening", "address", listener.Addr().String(), "version", version.String())
+		log.Info("listening", "address", listener.Addr().String(), "version", version.String(), "memory_limit", daemon.MemoryLimit())
 		return daemon.HTTP(ctx, log, listener, daemon.EndStreamsWith(ctx, routes(endpoint, protocol)))
 	})
 }

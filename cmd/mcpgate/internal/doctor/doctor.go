@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"mcpgate/cmd/mcpgate/internal/stack"
 	"mcpgate/cmd/mcpgate/internal/standalone"
 	"mcpgate/internal/settings"
 )
@@ -67,6 +68,8 @@ type exam struct {
 	findings []Finding
 	reached  map[string]bool // By origin.
 	issuers  map[string]bool // Those already checked.
+
+	https stack.HTTPS // Unset unless the gateway is the deployment in the working folder.
 
 	mayImprove bool
 }

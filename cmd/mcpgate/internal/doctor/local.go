@@ -67,6 +67,8 @@ func (e *exam) survey(target string) []service {
 	e.openID(issuer)
 	services := e.standaloneServices(issuer)
 	if domain != "" {
+		e.https = stack.ReadHTTPS(r)
+		e.ownCertificate()
 		services, e.Standalone = e.deployedServices(domain), standalone.Status{}
 	}
 	if whole {

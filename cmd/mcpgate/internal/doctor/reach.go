@@ -48,7 +48,7 @@ func (e *exam) dns(u *url.URL) bool {
 	}
 	addresses, err := e.Lookup(e.ctx, "ip", host)
 	ipv4 := slices.DeleteFunc(addresses, func(a netip.Addr) bool { return !a.Unmap().Is4() })
-	record := "Create an A record for " + host + " with this server's public IPv4 address."
+	record := e.recordFix(host)
 	switch {
 	case err != nil:
 		return e.fail(check, host, "The name does not resolve.", record)
@@ -65,18 +65,19 @@ func (e *exam) dns(u *url.URL) bool {
 }
 
 func (e *exam) connect(u *url.URL) bool {
-	const renewal = "Traefik gets certificates over port 80: open it, and look for ACME errors in logs/traefik/traefik.log."
 	a, err := e.ask(http.MethodHead, origin(u)+"/.well-known/oauth-authorization-server", "")
 	if invalid, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return e.fail("certificate", u.Host, "Clients will not trust it: "+invalid.Err.Error(), renewal)
+		return e.fail("certificate", u.Host, "Clients will not trust it: "+invalid.Err.Error(), e.certificateFix())
 	}
 	switch {
 	case err != nil:
-		return e.fail("connection", u.Host, "No answer: "+err.Error(), "Start the gateway, and open its port in the firewall.")
+		return e.fail("connection", u.Host, "No answer: "+err.Error(), e.connectionFix())
+	case !e.inFront(u, a):
+		return false
 	case a.TLS == nil:
 		return e.pass("connection", u.Host)
 	case time.Until(a.TLS.PeerCertificates[0].NotAfter) < 48*time.Hour:
-		return e.note(Warning, "certificate", u.Host, "It expires within two days.", renewal)
+		return e.note(Warning, "certificate", u.Host, "It expires within two days.", e.certificateFix())
 	}
 	return e.pass("certificate", u.Host)
 }

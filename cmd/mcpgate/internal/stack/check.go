@@ -15,7 +15,7 @@ import (
 
 const maxProject = 16 << 20
 
-// project is the part of `docker compose config --format json` that decides who can reach what.
+// project is the part of `docker compose config --format json` that Check reads.
 type project struct {
 	Services map[string]container
 	Networks map[string]struct{ Name string }
@@ -25,8 +25,10 @@ type container struct {
 	Labels        map[string]string
 	Build         struct{ Dockerfile string }
 	Ports         []json.RawMessage
-	NetworkMode   string `json:"network_mode"`
-	ContainerName string `json:"container_name"`
+	Environment   map[string]string
+	MemoryLimit   json.Number `json:"mem_limit"`
+	NetworkMode   string      `json:"network_mode"`
+	ContainerName string      `json:"container_name"`
 	Networks      map[string]*struct{ Aliases []string }
 }
 
@@ -39,16 +41,17 @@ var (
 	}
 )
 
-// Check reads the merged Compose configuration, and reports each way in which a backend would not be behind the sign-in.
-func Check(merged io.Reader, domain string) error {
+// Check reads the merged Compose configuration, and reports each way in which a backend would not be behind the sign-in,
+// or the stack could not serve.
+func Check(merged io.Reader, domain, httpsMode string) error {
 	var p project
 	if err := json.NewDecoder(io.LimitReader(merged, maxProject)).Decode(&p); err != nil || len(p.Services) == 0 {
 		return errors.New("standard input must be the output of: docker compose config --format json")
 	}
 	files, taken := definingFiles(), map[string]string{}
-	var problems []string
+	problems := p.checkHTTPS(httpsMode, domain)
 	for _, name := range slices.Sorted(maps.Keys(p.Services)) {
-		var found []string
+		found := p.Services[name].checkMemory()
 		if len(files[name]) > 1 {
 			found = append(found, "is defined in several files, which Compose would merge. Rename one.")
 		}

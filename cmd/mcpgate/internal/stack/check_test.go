@@ -31,7 +31,7 @@ func checkServices(t *testing.T, services object) string {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if err := Check(bytes.NewReader(merged), "example.com"); err != nil {
+	if err := Check(bytes.NewReader(merged), "example.com", ACME); err != nil {
 		return err.Error()
 	}
 	return "accepted"
@@ -70,6 +70,9 @@ func TestCheck(t *testing.T) {
 		{labels: map[string]string{"traefik.http.middlewares.x.chain.Middlewares": "mcp-verify-hub@file"}, want: "asks for the hub's credential"},
 		{labels: map[string]string{"traefik.http.middlewares.x.forwardauth.address": "http://auth:8000/verify?for=hub"}, want: "asks for the hub's"},
 		{options: object{"networks": object{"public": nil, "hub": nil}}, want: "own network hub"},
+		{options: object{"mem_limit": "2147483648", "environment": object{"GOMEMLIMIT": "512MiB", "UNSET": nil}}, want: "accepted"},
+		{options: object{"mem_limit": "512"}, want: "a memory limit of 512 bytes"},
+		{options: object{"mem_limit": "268435456", "environment": object{"GOMEMLIMIT": "512MiB"}}, want: "256 MiB, but its GOMEMLIMIT"},
 		{options: object{"ports": []int{3000}}, want: "publishes a port"},
 		{options: object{"network_mode": "host"}, want: "network_mode"},
 		{options: object{"networks": object{"own": nil}}, want: "does not share the network public"},

@@ -20,10 +20,8 @@ func CheckSettings(r *settings.Reader) error {
 	logging.ReadConfig(r)
 	probe.Version(r)
 	r.Prefixes("FETCH_ALLOW_CIDRS")
-	r.Require("ACME_EMAIL", "MCP_PROTOCOL_VERSION")
-	if email := r.String("ACME_EMAIL", ""); email != "" && !isEmail(email) {
-		r.Problem("ACME_EMAIL", "must be an email address")
-	}
+	ReadHTTPS(r)
+	r.Require("MCP_PROTOCOL_VERSION")
 	// Traefik takes the value as it is written, unlike our own programs.
 	if domain := r.BaseDomain(); domain != "" && domain != r.String("BASE_DOMAIN", "") {
 		r.Problem("BASE_DOMAIN", "write it as %s, since Traefik needs the bare name in lower case", domain)
