@@ -84,6 +84,10 @@ func startCompose(t Scope, _ Settings) *Gateway {
 		WriteFile(t, filepath.Join(d.Dir, "docker-compose.override.yml"), ReadFile(t, d.Dir, "docker-compose.coverage.yml"))
 	}
 
+	// Traefik's files are as in another user's checkout, made under umask 027.
+	d.Do(t, "chown", "-R", "1000:1000", "traefik/dynamic", "internal/wholebody")
+	d.Do(t, "chmod", "-R", "o=", "traefik/dynamic", "internal/wholebody")
+
 	// Plain Compose starts the bundled services, and just up adds the rest.
 	t.Cleanup(func() { d.Do(t, "just", "down") })
 	d.Do(t, "docker", "compose", "up", "-d", "--build")

@@ -80,6 +80,9 @@ func startTraefik(t Scope, settings Settings, release *Release) *Gateway {
 	if settings[WithoutPlugin] == "" {
 		maps.Copy(static, installPlugin(t, dir))
 	}
+	if proxies := settings["TRUSTED_PROXIES"]; proxies != "" {
+		maps.Copy(static, trustProxies(t, proxies))
+	}
 	traefik := Command{Args: []string{"traefik"}, Settings: static, Dir: dir}.Start(t)
 	g.Backends["traefik"] = traefik
 	t.Cleanup(func() {
@@ -111,6 +114,16 @@ func installPlugin(t Scope, dir string) Settings {
 	}
 	settings := Settings{}
 	for _, variable := range regexp.MustCompile(`(TRAEFIK_EXPERIMENTAL_\w+): "?([^"\s]+)`).FindAllStringSubmatch(compose, -1) {
+		settings[variable[1]] = variable[2]
+	}
+	return settings
+}
+
+// trustProxies returns the settings that traefik/trusted-proxies.yml gives Traefik.
+func trustProxies(t Scope, proxies string) Settings {
+	file := strings.ReplaceAll(ReadFile(t, Root(), "traefik", "trusted-proxies.yml"), "${MCPGATE_PROXIES}", proxies)
+	settings := Settings{}
+	for _, variable := range regexp.MustCompile(`(TRAEFIK_\w+): (\S+)`).FindAllStringSubmatch(file, -1) {
 		settings[variable[1]] = variable[2]
 	}
 	return settings
