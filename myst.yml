@@ -14,6 +14,7 @@ project:
         - file: docs/deployment/install.md
         - file: docs/deployment/standalone.md
         - file: docs/deployment/compose.md
+        - file: docs/deployment/https.md
         - file: docs/deployment/services.md
         - file: docs/deployment/hub.md
         - file: docs/deployment/stdio.md
