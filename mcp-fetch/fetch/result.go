@@ -10,6 +10,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"mcpgate/internal/backend"
+	"mcpgate/internal/picture"
 	"mcpgate/mcp-fetch/internal/page"
 	"mcpgate/mcp-fetch/internal/sniff"
 )
@@ -26,7 +27,7 @@ func (f *fetcher) result(ctx context.Context, doc document, args arguments) (*mc
 		return nil, fmt.Errorf("the response is a binary file (%.100s, %d bytes), which cannot be shown as text: "+
 			"look for a web page with the same content", content.MediaType, len(doc.body))
 	case sniff.Image:
-		image, err := fitImage(doc.body)
+		image, err := picture.Fit(doc.body)
 		return &mcp.CallToolResult{Content: []mcp.Content{image}}, err
 	case sniff.PDF:
 		return f.pdfResult(ctx, doc, args)
