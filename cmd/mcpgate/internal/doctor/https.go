@@ -26,8 +26,11 @@ func (e *exam) certificateFix() string {
 			"If it is from an authority of your own, put that in %s.", stack.ChainFile, stack.AuthorityFile)
 	case stack.Proxy:
 		return "The proxy in front needs a certificate for this host. A wildcard covers only one level of names."
+	case stack.ACME:
+		return "Traefik gets certificates over port 80: open it, and look for ACME errors in " + traefikLog + "."
 	}
-	return "Traefik gets certificates over port 80: open it, and look for ACME errors in " + traefikLog + "."
+	return "Open ports 80 and 443. The output of mcpgate up --domain says why it has no certificate; with Compose, run just doctor " +
+		"on the server. If a tunnel or a proxy is in front, that needs the certificate."
 }
 
 func (e *exam) recordFix(host string) string {

@@ -1,6 +1,8 @@
 package doctor
 
 import (
+	"crypto/tls"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -41,6 +43,18 @@ func TestWhatIsInFrontIsJudgedByItsAnswer(t *testing.T) {
 		if got := fmt.Sprint(e.findings); !strings.Contains(got, c.want) || goesOn != (c.mode != stack.Proxy || c.status == 200) {
 			t.Errorf("%+v: got %v, %s", c, goesOn, got)
 		}
+	}
+}
+
+func TestAServerWithNoCertificateIsNotCalledSilent(t *testing.T) {
+	server := httptest.NewUnstartedServer(nil)
+	server.TLS = &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return nil, errors.New("none yet") }}
+	server.StartTLS()
+	defer server.Close()
+	e := &exam{ctx: t.Context(), Doctor: New(settings.From(nil))}
+	u, _ := url.Parse(server.URL)
+	if e.connect(u) || !strings.Contains(fmt.Sprint(e.findings), "mcpgate up --domain says why") {
+		t.Errorf("got %v", e.findings)
 	}
 }
 

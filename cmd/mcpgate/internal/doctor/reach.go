@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -68,6 +69,9 @@ func (e *exam) connect(u *url.URL) bool {
 	a, err := e.ask(http.MethodHead, origin(u)+"/.well-known/oauth-authorization-server", "")
 	if invalid, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		return e.fail("certificate", u.Host, "Clients will not trust it: "+invalid.Err.Error(), e.certificateFix())
+	}
+	if alert, ok := errors.AsType[*net.OpError](err); ok && alert.Op == "remote error" {
+		return e.fail("certificate", u.Host, "The server has none for this name: "+alert.Error(), e.certificateFix())
 	}
 	switch {
 	case err != nil:
