@@ -11,6 +11,7 @@ project:
     - file: docs/claude-ai/index.md
     - title: Running a gateway
       children:
+        - file: docs/deployment/first-connector.md
         - file: docs/deployment/install.md
         - file: docs/deployment/standalone.md
         - file: docs/deployment/compose.md
