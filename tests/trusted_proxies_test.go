@@ -56,3 +56,22 @@ func TestClientsBehindAProxyHaveTheirOwnOAuthLimits(t *testing.T) {
 	Until(t, "the first client's limit", func() bool { return limited("203.0.113.9") })
 	Equal(t, "another client is limited", limited("203.0.113.10"), false)
 }
+
+func TestTheAuditLogHasTheAddressOfAProxysClient(t *testing.T) {
+	t.Parallel()
+	for proxies, want := range map[string]string{"127.0.0.1": "203.0.113.9", "192.0.2.0/24": "127.0.0.1"} {
+		g := StartTraefik(t, Settings{"TRUSTED_PROXIES": proxies})
+		for service, tool := range map[string]string{Echo: "read", Other: "read", Hub: "echo_write"} {
+			for _, padding := range []int{0, 20_000} { // Each has its own router.
+				call := MCPRequest(g.URL(service), g.Token(t, "bob", service), ToolCall(1, tool, nil), "X-Forwarded-For", "198.51.100.1, 203.0.113.9")
+				call.JSON, call.Body, call.Header["Content-Type"] = nil, ToJSON(call.JSON)+strings.Repeat(" ", padding), "application/json"
+				g.Do(t, call).Expect(t, 200, "done")
+			}
+		}
+		records := signInToAPI(t, g, "bob", "account").items("/audit?event=request")
+		Equal(t, "each call has a record", len(records) >= 6, true)
+		for _, record := range records {
+			Equal(t, "the address in "+ToJSON(record), record["address"], any(want))
+		}
+	}
+}

@@ -4,6 +4,10 @@
 # about to use it. So those go over HTTP/1.1.
 # {{ $http1 := env "AUTH_INTERNAL_URL" | default "http://auth:8000" }}
 # {{ $http2 := env "AUTH_INTERNAL_H2_URL" | default (env "AUTH_INTERNAL_URL") | default "https://auth:8443" }}
+#
+# ForwardAuth passes on all of a trusted proxy's X-Forwarded-* headers or none. So it may only once forwarded.yml has removed
+# all but X-Forwarded-For.
+# {{ $forwardedFor := env "TRAEFIK_ENTRYPOINTS_WEBSECURE_HTTP_MIDDLEWARES" | hasPrefix "only-forwarded-for@file" }}
 http:
   middlewares:
     mcp-auth:
@@ -50,7 +54,7 @@ http:
         address: "{{ $http2 }}/verify"
         # TLS is there only because Traefik needs it for HTTP/2. The network is private, as for HTTP/1.1.
         tls: {insecureSkipVerify: true}
-        trustForwardHeader: false
+        trustForwardHeader: "{{ $forwardedFor }}"
         # Traefik allocates this much for every request.
         maxResponseBodySize: 2048
         # Traefik removes these from the request, and copies only what auth returns.
@@ -78,7 +82,7 @@ http:
       forwardAuth:
         address: "{{ $http2 }}/verify?body=later"
         tls: {insecureSkipVerify: true}
-        trustForwardHeader: false
+        trustForwardHeader: "{{ $forwardedFor }}"
         maxResponseBodySize: 2048
 
     mcp-verify-body:
