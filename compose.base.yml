@@ -9,6 +9,12 @@ services:
       driver: json-file
       options: {max-size: 20m, max-file: "5"}
 
+  # What add writes for an image, which may need to write files and to change its user.
+  image:
+    restart: unless-stopped
+    cap_drop: [NET_RAW]
+    mem_limit: ${SERVICE_MEMORY_LIMIT:-4g}
+
   # A stdio server behind mcp-bridge. Its home is a volume, where npx and uvx keep what they download.
   bridged:
     extends: confined

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	. "mcpgate/tests/internal/harness"
 )
@@ -20,28 +21,31 @@ func TestAFloodIsRefusedAndOthersAreStillServed(t *testing.T) {
 	costly := ToolCall(1, "read", Object{"path": "a.md", "rows": FromJSON[any](t, "["+strings.Repeat(`{"a":1},`, 8000)+"0]")})
 	flood := MCPRequest(g.URL(Echo), flooder.Access, nil)
 	flood.JSON, flood.Body, flood.Header["Content-Type"] = nil, ToJSON(costly), "application/json"
-	g.Transport.MaxIdleConnsPerHost = 1000
+	g.Transport.MaxIdleConnsPerHost = 3000
 
 	ctx, stop := context.WithCancel(t.Context())
 	var all sync.WaitGroup
 	var answered, refused atomic.Int64
-	for range 300 {
-		all.Go(func() {
-			for sent := 0; ctx.Err() == nil && sent < 1000; sent++ {
-				switch resp, err := g.Try(flood); {
-				case err == nil && resp.Status == 200:
-					answered.Add(1)
-				case err == nil && resp.Status == 503 && resp.Header.Get("Retry-After") != "" && strings.Contains(resp.Body, "overloaded"):
-					refused.Add(1)
-					return
-				default:
-					t.Errorf("got %d %.200s, %v", resp.Status, resp.Body, err)
-					return
-				}
+	keepCalling := func() {
+		for sent := 0; ctx.Err() == nil && sent < 1000; sent++ {
+			switch resp, err := g.Try(flood); {
+			case err == nil && resp.Status == 200:
+				answered.Add(1)
+			case err == nil && resp.Status == 503 && resp.Header.Get("Retry-After") != "" && strings.Contains(resp.Body, "overloaded"):
+				refused.Add(1)
+				return
+			default:
+				t.Errorf("got %d %.200s, %v", resp.Status, resp.Body, err)
+				return
 			}
-		})
+		}
 	}
-	Until(t, "a call is refused", func() bool { return refused.Load() > 0 })
+	// How many callers it takes depends on the machine.
+	for callers := 0; callers < 3000 && refused.Load() == 0; callers++ {
+		all.Go(keepCalling)
+		time.Sleep(5 * time.Millisecond)
+	}
+	Equal(t, "a call was refused", refused.Load() > 0, true)
 	for range 3 {
 		g.Call(t, Echo, other.Access, "read", Object{"path": "a.md"}).Expect(t, 200)
 		flooder = client.Refresh(flooder.Refresh).Tokens(t)

@@ -66,11 +66,10 @@ func ReadConfig(r *settings.Reader) Config {
 	if !regionName.MatchString(region) {
 		r.Problem("AWS_REGION", "must be a region's name, such as eu-west-1")
 	}
-	endpointName := "AWS_ENDPOINT_URL_S3"
-	if r.String(endpointName, "") == "" {
-		endpointName = "AWS_ENDPOINT_URL"
+	endpointName, endpoint := "AWS_ENDPOINT_URL_S3", r.URL("AWS_ENDPOINT_URL_S3", "")
+	if endpoint == "" {
+		endpointName, endpoint = "AWS_ENDPOINT_URL", r.URL("AWS_ENDPOINT_URL", "")
 	}
-	endpoint := r.URL(endpointName, "")
 	scheme, host, _ := strings.Cut(cmp.Or(endpoint, "https://s3.amazonaws.com"), "://") // minio-go adds the region to AWS's.
 	c.host = host
 	c.options = minio.Options{Creds: readCredentials(r), Secure: scheme == "https", Region: region, MaxRetries: 1}

@@ -24,10 +24,8 @@ const smallRule = "Host(`%s.${BASE_DOMAIN}`) && (HeaderRegexp(`Content-Length`, 
 const composeFile = `services:
   {{.Name}}{{if .Fronted}}_image{{end}}:
 {{- if .Image}}
+    extends: {file: ../compose.base.yml, service: image}
     image: {{quote .Image}}
-    restart: unless-stopped
-    cap_drop: [NET_RAW]
-    mem_limit: ${SERVICE_MEMORY_LIMIT:-4g}
     healthcheck: {test: [CMD, /.mcpgate/mcpgate, stack, probe, "http://localhost:{{.Port}}{{.Path}}"], interval: 10s}
 {{- else}}
     extends: {file: ../compose.base.yml, service: {{if .Command}}stdio{{else}}bridged{{end}}}
