@@ -148,7 +148,8 @@ func publicURL(r *settings.Reader, local Standalone) string {
 	case u.Path != "":
 		r.Problem("PUBLIC_URL", "must have no path, because clients look for /.well-known at the root")
 	case local.Domain != "" && (u.Scheme != "https" || !strings.EqualFold(u.Hostname(), local.Domain)):
-		r.Problem("PUBLIC_URL", "must be https://%s, with or without a port, since the certificate is for that name. Or leave it out", local.Domain)
+		r.Problem("PUBLIC_URL", "must be https://%s, with or without a port, since the certificate is for that name. Or leave it out",
+			local.Domain)
 	case !netguard.IsSecureURL(public):
 		r.Problem("PUBLIC_URL", "must start with https:// unless its host is localhost, or tokens would travel in the clear")
 	}

@@ -26,7 +26,7 @@ With --domain it serves HTTPS, with a certificate from Let's Encrypt, whose subs
 	}
 	cmd.Flags().StringVar(&options.Listen, "listen", "", "`address` to listen on (default: 127.0.0.1:8080, or :443 with a domain)")
 	cmd.Flags().StringVar(&options.Domain, "domain", "", "serve HTTPS at this host `name`, and get its certificate (default: PUBLIC_DOMAIN)")
-	cmd.Flags().StringVar(&options.ListenHTTP, "listen-http", "", "with a domain, the `address` that redirects to HTTPS, or off (default: :80)")
+	cmd.Flags().StringVar(&options.ListenHTTP, "listen-http", "", "with a domain, an `address` that redirects to HTTPS, or off (default: :80)")
 	dataFlag(cmd, &options.DataDir)
 	cmd.Flags().StringVar(&options.ServersFile, "servers", "", "an MCP client's `file` of further servers, reloaded when it changes")
 	cmd.Flags().BoolVar(&options.SingleOwner, "single-owner", false, "go back to the sign-in code after using GitHub or OpenID Connect")

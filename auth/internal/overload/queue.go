@@ -69,7 +69,8 @@ func (q *Queue) Wait(ctx context.Context, user string) error {
 		case <-ctx.Done():
 		}
 	}
-	return oautherr.TemporarilyUnavailable.Refuse(reason.Overloaded, "The gateway is overloaded, and the call did not run. Try again in a moment.")
+	return oautherr.TemporarilyUnavailable.Refuse(reason.Overloaded,
+		"The gateway is overloaded, and the call did not run. Try again in a moment.")
 }
 
 // join returns a channel that is closed when it is the call's turn, or nil if the call is refused.

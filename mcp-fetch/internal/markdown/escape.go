@@ -73,9 +73,9 @@ func escapeMore(text []byte, i int) int {
 	}
 	c := string(text[i])
 	switch {
-	case strings.Contains("*~`", c): // It could close emphasis or code.
-	case strings.Contains("(:", c) && before == ']': // A link or its definition, since escapeLess leaves the brackets.
-	case strings.Contains("|:", c) && before == '\n': // The rule under a table's header.
+	case c == "*" || c == "~" || c == "`": // It could close emphasis or code.
+	case (c == "(" || c == ":") && before == ']': // A link or its definition, since escapeLess leaves the brackets.
+	case (c == "|" || c == ":") && before == '\n': // The rule under a table's header.
 	case c == "-" && before == '\n' && i+1 < len(text) && text[i+1] == candidate[0]: // With an item's bullet, a rule.
 	default:
 		return -1

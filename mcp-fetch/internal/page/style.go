@@ -181,7 +181,8 @@ func separateLines(code *html.Node) {
 
 // isLineNumber knows a line's number by its class or, where styles are inline as in Hugo's pages, by its not being selectable.
 func isLineNumber(n *html.Node) bool {
-	isMarked := dom.HasClass(n, "ln", "lnt", "lineno", "linenos", "line-number", "linenumber") || unselectable.MatchString(dom.Attr(n, "style"))
+	isMarked := dom.HasClass(n, "ln", "lnt", "lineno", "linenos", "line-number", "linenumber") ||
+		unselectable.MatchString(dom.Attr(n, "style"))
 	if !isMarked {
 		return false
 	}

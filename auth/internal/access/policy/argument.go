@@ -43,7 +43,7 @@ func (c *condition) UnmarshalYAML(unmarshal func(any) error) error {
 
 func (c condition) check() error {
 	switch {
-	case c.values != nil && (len(c.values) == 0 || !(all(c.values, isWhole) || all(c.values, isBoolean))):
+	case c.values != nil && (len(c.values) == 0 || (!all(c.values, isWhole) && !all(c.values, isBoolean))):
 		return errValues
 	case c.values == nil && (c.pattern == "" || strings.Count(c.pattern, "*") > 8 || !doublestar.ValidatePattern(c.pattern)):
 		return errors.New("is empty, has an open [ or {, or has more than 8 stars")

@@ -189,7 +189,8 @@ func (p *Policy) Decide(c Caller, service string, m inspect.Message) Decision {
 		case covered == maybe:
 			return r.decides(Deny, unsureOfMembership)
 		case called == maybe:
-			return r.decides(Deny, " may apply: the tool's name, or an argument that the rule looks at, is missing, of another type or not written plainly")
+			return r.decides(Deny,
+				" may apply: the tool's name, or an argument that the rule looks at, is missing, of another type or not written plainly")
 		case r.effect == Ask && m.Tool == "":
 			return r.decides(Deny, " needs approval, which only tool calls can get")
 		default:

@@ -159,7 +159,8 @@ func (s Service) requestRegistration(ctx context.Context, e enrolment) (registra
 	case hosted.IsOutage(watch.status):
 		return registration{}, errUnusable(e.Credential, fmt.Errorf("the registration endpoint answered HTTP %d", watch.status))
 	case isRefusal:
-		return registration{}, s.errNeedsApp(e.Credential, "refused to register the gateway ("+quote(refusal.ErrorCode, refusal.ErrorDescription)+")")
+		return registration{}, s.errNeedsApp(e.Credential,
+			"refused to register the gateway ("+quote(refusal.ErrorCode, refusal.ErrorDescription)+")")
 	default: // oauthex's error has the whole answer, which may hold a secret.
 		return registration{}, s.errNeedsApp(e.Credential, fmt.Sprintf("did not register the gateway (HTTP status %d)", watch.status))
 	}

@@ -111,7 +111,8 @@ func (k *Keeper) Keep(ctx context.Context, overHTTP bool, log *slog.Logger, out 
 		case err != nil:
 			log.Error("getting a certificate failed", "domain", k.Domain, "cause", err.Error(), "fix", k.advice(err), "retry_in", retry.String())
 			if isFirst {
-				fmt.Fprintf(out, "No certificate for %s: %q\n%s\nTrying again in %s, or when the gateway restarts.\n", k.Domain, err, k.advice(err), retry)
+				fmt.Fprintf(out, "No certificate for %s: %q\n%s\nTrying again in %s, or when the gateway restarts.\n",
+					k.Domain, err, k.advice(err), retry)
 			}
 			pause, retry = retry, min(4*retry, lastRetry)
 		default:

@@ -19,7 +19,9 @@ func (k *Keeper) renew(ctx context.Context, overHTTP bool, log *slog.Logger) err
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Minute)
 	defer cancel()
 	client := acmez.Client{
-		Client:           &acme.Client{Directory: k.directory, HTTPClient: &http.Client{Timeout: 30 * time.Second}, UserAgent: "mcpgate/" + version.String()},
+		Client: &acme.Client{
+			Directory: k.directory, HTTPClient: &http.Client{Timeout: 30 * time.Second}, UserAgent: "mcpgate/" + version.String(),
+		},
 		ChallengeSolvers: map[string]acmez.Solver{acme.ChallengeTypeTLSALPN01: &k.challenge},
 	}
 	if overHTTP {
