@@ -108,6 +108,8 @@ func TestTheQueueIsBoundedWhenEachCallIsAnotherUsers(t *testing.T) {
 				t.Fatalf("user %s waited %s", user, wait)
 			}
 		}
+		m.Queue.mu.Lock()
+		defer m.Queue.mu.Unlock()
 		if len(m.answered) < 4000 || len(m.lines)+len(m.turns)+m.waiting > 0 {
 			t.Errorf("%d were answered, and %d lines are left", len(m.answered), len(m.lines))
 		}
