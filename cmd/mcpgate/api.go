@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mcpgate/cmd/mcpgate/internal/certificate"
 	"mcpgate/cmd/mcpgate/internal/client"
 	"mcpgate/internal/settings"
 )
@@ -77,18 +78,15 @@ func example(words string) string {
 // command's name stands for one required argument.
 func apiCommand(use, short string, run func(cmd *cobra.Command, api client.API, argument string, asJSON bool) error) *cobra.Command {
 	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.ExactArgs(strings.Count(use, " "))}
-	gateway := cmd.Flags().String("gateway", "", "the gateway's `URL` (default: from PUBLIC_URL or BASE_DOMAIN, else http://localhost:8080)")
+	gateway := cmd.Flags().String("gateway", "",
+		"the gateway's `URL` (default: from PUBLIC_URL, BASE_DOMAIN or PUBLIC_DOMAIN, else http://localhost:8080)")
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		r, err := settings.Load()
 		if err != nil {
 			return err
 		}
-		fallback := "http://localhost:8080"
-		if domain := r.BaseDomain(); domain != "" {
-			fallback = "https://auth." + domain
-		}
-		api, err := client.NewAPI(cmp.Or(*gateway, r.String("PUBLIC_URL", fallback)))
+		api, err := client.NewAPI(cmp.Or(*gateway, defaultGateway(r)))
 		if err != nil {
 			return err
 		}
@@ -96,6 +94,17 @@ func apiCommand(use, short string, run func(cmd *cobra.Command, api client.API, 
 		return run(cmd, api, strings.Join(args, ""), *asJSON)
 	}
 	return cmd
+}
+
+// defaultGateway returns the address of the gateway that the settings describe.
+func defaultGateway(r *settings.Reader) string {
+	fallback := "http://localhost:8080"
+	if domain := r.BaseDomain(); domain != "" {
+		fallback = "https://auth." + domain
+	} else if domain := certificate.ReadConfig(r, "").Domain; domain != "" {
+		fallback = "https://" + domain
+	}
+	return r.String("PUBLIC_URL", fallback)
 }
 
 func printItems(cmd *cobra.Command, items []client.Item, columns string, asJSON bool) error {
