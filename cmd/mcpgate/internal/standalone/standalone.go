@@ -52,6 +52,9 @@ func Run(ctx context.Context, options Options, out io.Writer) error {
 		return err
 	}
 	acme := certificate.ReadConfig(r, options.Domain)
+	if err := r.Err(); err != nil { // A bad domain would otherwise be taken for none.
+		return err
+	}
 	listener, err := listen(ctx, options, acme.Domain)
 	if err != nil {
 		return err
