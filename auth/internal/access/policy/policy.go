@@ -41,6 +41,7 @@ type Policy struct {
 	mentions    []mention
 	braceless   []int // The lines of credentials.
 	namingOwner []int // The lines of rules, limits and tiers.
+	namingAll   []int // The same.
 }
 
 // scope is whom and what a rule or a limit speaks about.

@@ -36,9 +36,6 @@ func (p *Policy) warnings(services, providers []string) (warnings []string) {
 		if r.tools != nil && slices.Contains(r.services, directory.Hub) {
 			warn(r.line, "the gateway's hub has no tools of its own: name the real service, and its own name for the tool")
 		}
-		if slices.Contains(r.who, "login:all") {
-			warn(r.line, `"all" is one GitHub login: write everyone`)
-		}
 		for _, name := range slices.Sorted(maps.Keys(r.args)) {
 			switch pattern := r.args[name].pattern; {
 			case strings.HasSuffix(pattern, "/"):
@@ -47,6 +44,9 @@ func (p *Policy) warnings(services, providers []string) (warnings []string) {
 				warn(r.line, "the pattern for %q matches only a string: if the tool takes a number or a boolean, write [%s]", name, pattern)
 			}
 		}
+	}
+	for _, line := range p.namingAll {
+		warn(line, `"all" is one GitHub login: write everyone`)
 	}
 	for _, line := range p.namingOwner {
 		switch {
@@ -76,6 +76,9 @@ func (p *Policy) mention(line int, services ...string) {
 // note keeps what warnings needs to know about a rule or a limit.
 func (p *Policy) note(line int, s scope) {
 	p.mention(line, s.services...)
+	if slices.Contains(s.who, "login:all") {
+		p.namingAll = append(p.namingAll, line)
+	}
 	const owner = "login:" + users.Owner
 	if slices.Contains(s.who, owner) || slices.ContainsFunc(s.via, func(v via) bool { return v.owner == owner }) {
 		p.namingOwner = append(p.namingOwner, line)

@@ -21,6 +21,8 @@ func TestWarnings(t *testing.T) {
 		"rules:\n- {who: bob, service: a, tools: read, args: {id: 42, all: [true]}, effect: deny}": `line 2: the pattern for "id" matches only a string: if the tool takes a number or a boolean, write [42]`,
 		"rules:\n- {who: bob, service: a, tools: read, args: {path: private/}, effect: deny}":      `line 2: the pattern for "path" matches nothing below its last slash: add ** for that`,
 		"rules:\n- {who: bob, service: [a, c, 'b*'], effect: deny}":                                "line 2: there is no service c",
+		"limits:\n- {who: all, service: a, rate: 1/month}":                                         `line 2: "all" is one GitHub login: write everyone`,
+		"tiers:\n  free: {who: all, rate: 1/month}":                                                `line 2: "all" is one GitHub login: write everyone`,
 		"limits:\n- {who: bob, service: 'c*', rate: 1/hour}":                                       "line 2: there is no service c*",
 		"credentials:\n- {service: C, header: X-Api-Key, value: pa$word}":                          "line 2: there is no service c",
 		"credentials:\n- {service: a, header: Authorization, value: Bearer $A}":                    "line 2: $NAME is sent as it is written: for a setting, write ${NAME}",
