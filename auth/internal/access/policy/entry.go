@@ -164,7 +164,7 @@ func (l *Limit) setRates(rates []string, answer string) error {
 	for _, text := range rates {
 		var rate ratelimit.Rate
 		if err := rate.UnmarshalText([]byte(text)); err != nil {
-			return err
+			return fmt.Errorf("%w, not %.40q", err, text)
 		}
 		l.rates = append(l.rates, rate)
 	}

@@ -28,6 +28,7 @@ func TestMistakesInTiersAreErrors(t *testing.T) {
 		"tiers:\n  free: {who: a}":                                              "rate needs a value",
 		"tiers:\n  free: {who: a/b, rate: 1/day}":                               "team:ORG/SLUG",
 		"tiers:\n  free: {who: a, rate: 1/week}":                                "day or month",
+		"tiers:\n  free: {who: a, rate: [1/day, 1,000/month]}":                  `10000/month, not "1"`,
 		"tiers:\n  a b: {who: a, rate: 1/day}":                                  "not a tier's name",
 		"tiers:\n  1: {who: a, rate: 1/day}":                                    "line 2",
 		"tiers:\n  '': {who: a, rate: 1/day}":                                   "not a tier's name",
