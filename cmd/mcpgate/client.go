@@ -102,7 +102,7 @@ func callCommand() *cobra.Command {
 			}
 		}
 		if os.Getenv("MCPGATE_API_KEY") != "" {
-			fmt.Fprintln(cmd.ErrOrStderr(), "Warning: this call uses your sign-in. MCPGATE_API_KEY is only for mcpgate keys create.")
+			fmt.Fprintln(cmd.ErrOrStderr(), "Warning: this call uses your sign-in. MCPGATE_API_KEY is only for mcpgate keys create and usage.")
 		}
 		if _, err := service.Login(cmd.Context(), nil, cmd.ErrOrStderr()); err != nil {
 			return err
