@@ -56,7 +56,8 @@ func (e *exam) dns(u *url.URL) bool {
 	case len(ipv4) == 0:
 		return e.fail(check, host, "The name has only IPv6 addresses, and Claude.ai needs IPv4.", record)
 	case u.Scheme != "https" || (u.Port() != "" && u.Port() != "443"):
-		return e.fail(check, host, "Claude.ai connects only over https, on port 443.", "Serve the gateway there, and use a URL without a port.")
+		e.fail(check, host, "Claude.ai connects only over https, on port 443.", "Serve the gateway there, and use a URL without a port.")
+		return u.Scheme == "https" // Other clients can use another port, so the rest is worth checking.
 	case netguard.Guard{}.Check(ipv4[0]) != nil:
 		// Only a warning: with split-horizon DNS, the rest of the world gets another address.
 		problem := fmt.Sprintf("From here it resolves to %s, which hosted clients cannot reach.", ipv4[0].Unmap())

@@ -25,7 +25,10 @@ func TestDNS(t *testing.T) {
 			return []netip.Addr{netip.MustParseAddr(c.answer)}, nil
 		}}}
 		u, _ := url.Parse(c.url)
-		if e.dns(u); e.findings[0].Status != c.status || !strings.Contains(e.findings[0].Problem, c.says) {
+		if goesOn := e.dns(u); goesOn != (c.status != Failed || u.Port() != "") {
+			t.Errorf("%+v: the checks go on: %v", c, goesOn)
+		}
+		if e.findings[0].Status != c.status || !strings.Contains(e.findings[0].Problem, c.says) {
 			t.Errorf("%+v: got %+v", c, e.findings[0])
 		}
 	}
