@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -51,8 +52,11 @@ func decodeYAML(text []byte, into any, options ...yaml.DecodeOption) (err error)
 	}
 	if located, ok := errors.AsType[yaml.Error](err); ok && located.GetToken() != nil {
 		message := located.GetMessage()
-		if _, wrongType := errors.AsType[*yaml.TypeError](err); wrongType {
+		if wrong, ok := errors.AsType[*yaml.TypeError](err); ok {
 			message = "this value has the wrong type"
+			if wrong.DstType != nil && wrong.DstType.Kind() == reflect.Bool {
+				message += ": write true or false"
+			}
 		}
 		if bareStar.Match(text) {
 			message += `; a value that begins with * needs quotes, as in "*"`

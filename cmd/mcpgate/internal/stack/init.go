@@ -90,7 +90,10 @@ Create a GitHub OAuth app at https://github.com/settings/applications/new:
 }
 
 func (a Answers) write(domain, policy string) error {
-	return createEnv([][2]string{
+	// If an editor adds a byte-order mark, just fails and quotes the first line, so that line is a harmless comment.
+	// It must have no quotation mark, or the quoted text would run on into the secrets.
+	const firstLine = "# For just, save this file as UTF-8 without a byte-order mark, and put a value with spaces in quotes.\n"
+	return createEnv(firstLine+"# .env.example lists the other settings.\n", [][2]string{
 		{"BASE_DOMAIN", domain}, {"ACME_EMAIL", a.Email}, {"GITHUB_CLIENT_ID", a.ClientID}, {"GITHUB_CLIENT_SECRET", a.ClientSecret},
 		{"ADMIN_GITHUB_USERS", a.Admins}, {"ALLOWED_GITHUB_USERS", a.Users}, {"JWT_SECRET", newSecret()}, {"REDIS_PASSWORD", newSecret()},
 		{"ACCESS_TOKEN_LIFETIME", "86400"}, {"REFRESH_TOKEN_LIFETIME", "2592000"}, {"SESSION_TIMEOUT", "3600"},
@@ -99,11 +102,8 @@ func (a Answers) write(domain, policy string) error {
 }
 
 // createEnv writes the settings, if they pass check. policy is the POLICY_FILE of a .env that is already there.
-func createEnv(all [][2]string, policy string, check func(*settings.Reader) error) error {
-	// If an editor adds a byte-order mark, just fails and quotes the first line, so that line is a harmless comment.
-	// It must have no quotation mark, or the quoted text would run on into the secrets.
-	const firstLine = "# For just, save this file as UTF-8 without a byte-order mark, and put a value with spaces in quotes.\n"
-	values, text := map[string]string{}, firstLine+"# .env.example lists the other settings.\n"
+func createEnv(heading string, all [][2]string, policy string, check func(*settings.Reader) error) error {
+	values, text := map[string]string{}, heading
 	for _, setting := range all {
 		name, value := setting[0], strings.TrimSpace(setting[1])
 		values[name] = value

@@ -23,7 +23,7 @@ func (a Answers) initStandalone(ask asker, policy string) error {
 	if err := a.askForApp(ask, "https://"+domain); err != nil {
 		return err
 	}
-	err := createEnv([][2]string{
+	err := createEnv("# For mcpgate up, run in this folder. The manual lists the other settings.\n", [][2]string{
 		{"PUBLIC_DOMAIN", domain}, {"ACME_EMAIL", a.Email}, {"GITHUB_CLIENT_ID", a.ClientID}, {"GITHUB_CLIENT_SECRET", a.ClientSecret},
 		{"ADMIN_GITHUB_USERS", a.Admins}, {"ALLOWED_GITHUB_USERS", a.Users},
 	}, policy, func(r *settings.Reader) error {
