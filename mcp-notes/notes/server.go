@@ -37,13 +37,18 @@ func Configure(r *settings.Reader, defaultDir string) backend.Opener {
 			return nil, fmt.Errorf("%s: %w", place.name, err)
 		}
 		notes := vault.New(store, limits)
-		server := mcp.NewServer(&mcp.Implementation{Name: "mcp-notes", Version: version.String()}, &mcp.ServerOptions{Instructions: instructions})
+		info := &mcp.Implementation{Name: "mcp-notes", Version: version.String()}
+		server := mcp.NewServer(info, &mcp.ServerOptions{Instructions: instructions})
 		addTools(toolbox{server, notes, log})
 		addPrompts(server)
+		// A request may be six times the size of its note, since JSON can escape a byte as \u00XX.
+		handler, err := backend.Direct(server, info, 6*limits.FileBytes+1<<20)
+		if err != nil {
+			return nil, err
+		}
 		ctx, stop := context.WithCancel(context.Background())
 		go expire(ctx, notes, log)
-		// A request may be six times the size of its note, since JSON can escape a byte as \u00XX.
-		return endpoint{backend.Stateless(server, 6*limits.FileBytes+1<<20), stop}, nil
+		return endpoint{handler, stop}, nil
 	}
 }
 
