@@ -27,8 +27,8 @@ type batch struct {
 	Earlier []Record `json:"earlier,omitempty"`
 }
 
-// batches groups one user's records of one class. Trimming removes whole batches, so each holds at most a thousandth of MaxRecords.
-func (c Config) batches(records []Record) (all []batch) {
+// appendBatches groups one user's records of one class. Trimming removes whole batches, so each holds at most a thousandth of MaxRecords.
+func (c Config) appendBatches(all []batch, records []Record) []batch {
 	slices.SortFunc(records, func(a, b Record) int { return strings.Compare(a.ID, b.ID) })
 	size := min(c.MaxRecords/1000, maxBatch)
 	for len(records) > 0 {
@@ -75,17 +75,26 @@ func countEarlier(tx *store.Tx, batches []batch) error {
 	return nil
 }
 
-func (b batch) put(tx *store.Tx, lifetime time.Duration) {
-	tx.Put(recordKey(b.ID), b, lifetime)
-	tx.Add(allIndex, b.ID, store.Forever)
-	if b.User != "" {
-		tx.Add(userIndex(b.User), b.ID, store.Forever)
+// put stores the batches. Each of the shared indexes takes one write for them all.
+func put(tx *store.Tx, batches []batch, lifetime time.Duration) {
+	ids, entries := make([]string, len(batches)), map[class][]string{}
+	for i := range batches {
+		b := &batches[i]
+		ids[i] = b.ID
+		tx.Put(recordKey(b.ID), b, lifetime)
+		if b.User != "" {
+			tx.Append(userIndex(b.User), ids[i:i+1]...)
+		}
+		member := b.ID + " " + b.User
+		if len(b.Earlier) > 0 {
+			member += " " + strconv.Itoa(len(b.Earlier))
+		}
+		entries[b.class()] = append(entries[b.class()], member)
 	}
-	member := b.ID + " " + b.User
-	if len(b.Earlier) > 0 {
-		member += " " + strconv.Itoa(len(b.Earlier))
+	tx.Append(allIndex, ids...)
+	for c, members := range entries {
+		tx.Append(c.index, members...)
 	}
-	tx.Add(b.class().index, member, store.Forever)
 }
 
 // entry is a member of a class's index: "ID USER", then the number of earlier records if there are any.
@@ -99,10 +108,15 @@ func (e entry) parts() (id, user string, earlier int) {
 	return id, user, earlier
 }
 
-func (e entry) remove(tx *store.Tx, from class) {
-	id, user, _ := e.parts()
-	tx.Delete(recordKey(id))
-	tx.Remove(allIndex, id)
-	tx.Remove(userIndex(user), id)
-	tx.Remove(from.index, string(e))
+// remove deletes the batches of these entries.
+func remove(tx *store.Tx, from class, entries []string) {
+	ids := make([]string, len(entries))
+	for i, e := range entries {
+		id, user, _ := entry(e).parts()
+		ids[i] = id
+		tx.Delete(recordKey(id))
+		tx.Cut(userIndex(user), ids[i:i+1]...)
+	}
+	tx.Cut(allIndex, ids...)
+	tx.Cut(from.index, entries...)
 }

@@ -41,6 +41,7 @@ type Log struct {
 	db       *store.DB
 	dropped  atomic.Int64
 	flushing sync.Mutex
+	noted    noted // Guarded by flushing.
 
 	// ownRefusals counts each user's refusals that came without a good credential.
 	ownRefusals *ratelimit.Limiter
@@ -81,7 +82,7 @@ func (l *Log) Record(ctx context.Context, step string, e *Event) {
 
 // add writes a record: at once if it is of a rare event, and otherwise at the next Flush.
 func (l *Log) add(ctx context.Context, r Record) {
-	if !r.inBulk() && l.write(ctx, []batch{{Record: r}}) == nil {
+	if !r.inBulk() && l.write(ctx, []batch{{Record: r}}, nil) == nil {
 		return
 	}
 	room := maxQueuedBytes
@@ -111,15 +112,16 @@ func (l *Log) Flush(ctx context.Context) (err error) {
 	l.queued, l.queuedBytes = make(map[queue][]Record, len(queued)), 0
 	l.mu.Unlock()
 
-	var all []batch
+	all := make([]batch, 0, len(queued))
 	for _, records := range queued {
-		all = append(all, l.batches(records)...)
+		all = l.appendBatches(all, records)
 	}
 	for some := range slices.Chunk(all, batchesAtOnce) {
 		if err == nil {
-			err = l.write(ctx, some)
+			err = l.write(ctx, some, l.noted.news(some))
 		}
 		if err != nil {
+			l.noted = noted{}
 			for _, b := range some {
 				l.dropped.Add(int64(1 + len(b.Earlier)))
 			}
@@ -131,13 +133,13 @@ func (l *Log) Flush(ctx context.Context) (err error) {
 // CatchUp flushes the queue, so that a query sees this replica's latest records. Failures are counted by Dropped.
 func (l *Log) CatchUp(ctx context.Context) { _ = l.Flush(ctx) }
 
-func (l *Log) write(ctx context.Context, batches []batch) error {
+func (l *Log) write(ctx context.Context, batches []batch, uses map[string]time.Time) error {
 	return l.db.Update(context.WithoutCancel(ctx), func(tx *store.Tx) error {
 		tx.Expendable()
-		for _, b := range batches {
-			b.put(tx, l.Retention)
+		put(tx, batches, l.Retention)
+		for id, at := range uses {
+			tx.Put(lastUseKey(id), lastUse{id, at}, lastUseLifetime)
 		}
-		noteUses(tx, batches)
 		// The shared counters are read last, which leaves other replicas the least time to change them.
 		if err := countEarlier(tx, batches); err != nil {
 			return err

@@ -48,9 +48,9 @@ func (l *Log) trimSome(ctx context.Context, tx *store.Tx, c class) (more bool, e
 	cutoff, counted, n := idAt(time.Now().Add(-l.Retention)), removed, 0
 	for ; n < len(oldest) && (batches-n+added-removed > l.quota(c) || oldest[n] < cutoff); n++ {
 		_, _, earlier := entry(oldest[n]).parts()
-		entry(oldest[n]).remove(tx, c)
 		removed += earlier
 	}
+	remove(tx, c, oldest[:n])
 	if batches == 0 { // Heals the counters if anything else removed batches.
 		removed = added
 	}

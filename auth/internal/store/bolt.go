@@ -236,7 +236,18 @@ func (b buckets) live(key string) []byte {
 	return nil
 }
 
-func (b buckets) apply(w write) error {
+func (b buckets) apply(w write) (err error) {
+	if w.members != nil {
+		one := write{op: opAdd, key: w.key, lifetime: Forever}
+		if w.op == opCut {
+			one.op = opRemove
+		}
+		for _, member := range w.members {
+			one.value = []byte(member)
+			err = errors.Join(err, b.apply(one))
+		}
+		return err
+	}
 	key, value := []byte(w.key), w.value
 	if w.op == opAdd || w.op == opRemove {
 		key, value = slices.Concat(key, []byte{0}, value), nil
@@ -245,7 +256,7 @@ func (b buckets) apply(w write) error {
 		return err
 	}
 	until := deadline(w.lifetime)
-	err := errors.Join(b.records.Put(key, slices.Concat(until, value)), b.deadlines.Put(slices.Concat(until, key), nil))
+	err = errors.Join(b.records.Put(key, slices.Concat(until, value)), b.deadlines.Put(slices.Concat(until, key), nil))
 	if w.op == opAdd {
 		err = errors.Join(err, b.indexes.Put(indexEntry(key, until), nil))
 	}

@@ -3,8 +3,9 @@
 -- memory or read-only, where it would otherwise stop half-way.
 --
 -- ARGV[1] is the number of reads. The first KEYS are the keys read, and the next ARGV the values
--- they had ("" for none). Each further key is written, and has three ARGV: operation, value and
--- lifetime in milliseconds (0 for ever).
+-- they had ("" for none). Each further key is written. Its ARGV are a command, the number of
+-- arguments, and those. A command is Redis's own, or else "add" or "remove", with a member of an
+-- index and its lifetime in milliseconds (0 for ever).
 local reads = tonumber(ARGV[1])
 for i = 1, reads do
   if (redis.call("GET", KEYS[i]) or "") ~= ARGV[i + 1] then
@@ -26,22 +27,18 @@ local function tidy(index)
   end
 end
 
-local indexes = {}
+local indexes, last = {}, reads + 1
 for i = reads + 1, #KEYS do
-  local at = reads + 2 + (i - reads - 1) * 3
-  local key, op, value, lifetime = KEYS[i], ARGV[at], ARGV[at + 1], ARGV[at + 2]
-  if op == "put" and lifetime == "0" then
-    redis.call("SET", key, value)
-  elseif op == "put" then
-    redis.call("SET", key, value, "PX", lifetime)
-  elseif op == "delete" then
-    redis.call("DEL", key)
-  elseif op == "add" then
-    redis.call("ZADD", key, lifetime == "0" and "+inf" or now + lifetime, value)
+  local key, command, first = KEYS[i], ARGV[last + 1], last + 3
+  last = last + 2 + ARGV[last + 2]
+  if command == "add" then
+    redis.call("ZADD", key, ARGV[last] == "0" and "+inf" or now + ARGV[last], ARGV[first])
+    indexes[key] = true
+  elseif command == "remove" then
+    redis.call("ZREM", key, ARGV[first])
     indexes[key] = true
   else
-    redis.call("ZREM", key, value)
-    indexes[key] = true
+    redis.call(command, key, unpack(ARGV, first, last))
   end
 end
 for index in pairs(indexes) do

@@ -53,7 +53,7 @@ func conformance(t *testing.T, newStore func(*testing.T) opener) {
 	for name, test := range map[string]func(*testing.T, *DB){
 		"records": testRecords, "expiry": testExpiry, "indexes": testIndexes, "paging": testPaging, "rollback": testRollback,
 		"one winner": testOneWinner, "no lost update": testNoLostUpdate, "expiry during a transaction": testExpiryDuringTx,
-		"keys": testKeys,
+		"keys": testKeys, "append and cut": testAppendAndCut,
 	} {
 		t.Run(name, func(t *testing.T) {
 			db, err := newStore(t)()
@@ -243,4 +243,22 @@ func testKeys(t *testing.T, db *DB) {
 		must(t, err)
 		expect(t, strings.Join(keys, " "), want)
 	}
+}
+
+func testAppendAndCut(t *testing.T, db *DB) {
+	var many []string
+	for i := range 5000 {
+		many = append(many, fmt.Sprintf("%04d", i))
+	}
+	change(t, db, func(tx *Tx) {
+		tx.Append("oauth:log")
+		tx.Append("oauth:log", many...)
+		tx.Put("oauth:after", "written", Forever)
+	})
+	change(t, db, func(tx *Tx) {
+		tx.Cut("oauth:log", many[1:4999]...)
+		tx.Cut("oauth:log", "absent")
+		tx.Add("oauth:log", "2500", Forever)
+	})
+	expect(t, members(t, db, "oauth:log", 10)+" "+read(t, db, "oauth:after"), "0000 2500 4999 written")
 }

@@ -66,13 +66,13 @@ func (e *redisEngine) get(ctx context.Context, keys ...string) ([][]byte, error)
 func (e *redisEngine) commit(ctx context.Context, tx *Tx) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, redisTimeout)
 	defer cancel()
-	var keys []string
-	args := []any{len(tx.seen)}
+	keys := make([]string, 0, len(tx.seen)+len(tx.writes))
+	args := append(make([]any, 0, 1+5*cap(keys)), len(tx.seen))
 	for key, value := range tx.seen {
 		keys, args = append(keys, key), append(args, value)
 	}
 	for _, w := range tx.writes {
-		keys, args = append(keys, w.key), append(args, string(w.op), w.value, w.lifetime.Milliseconds())
+		keys, args = append(keys, w.key), w.appendCommand(args)
 	}
 	if tx.expendable || e.config.WaitReplicas == 0 {
 		return e.script.Run(ctx, e.client(), keys, args...).Bool()
@@ -92,6 +92,31 @@ func (e *redisEngine) commit(ctx context.Context, tx *Tx) (bool, error) {
 		return false, err
 	}
 	return true, e.awaitReplicas(ctx, conn)
+}
+
+// appendCommand adds the write to commit.lua's arguments.
+func (w write) appendCommand(args []any) []any {
+	switch {
+	case w.op == opPut && w.lifetime == Forever:
+		return append(args, "SET", 1, w.value)
+	case w.op == opPut:
+		return append(args, "SET", 3, w.value, "PX", w.lifetime.Milliseconds())
+	case w.op == opDelete:
+		return append(args, "DEL", 0)
+	case w.op == opAppend:
+		args = append(args, "ZADD", 2*len(w.members))
+		for _, member := range w.members {
+			args = append(args, "+inf", member)
+		}
+		return args
+	case w.op == opCut:
+		args = append(args, "ZREM", len(w.members))
+		for _, member := range w.members {
+			args = append(args, member)
+		}
+		return args
+	}
+	return append(args, string(w.op), 2, w.value, w.lifetime.Milliseconds())
 }
 
 func (e *redisEngine) awaitReplicas(ctx context.Context, conn *redis.Conn) error {

@@ -18,14 +18,17 @@ const (
 	opDelete operation = "delete"
 	opAdd    operation = "add"
 	opRemove operation = "remove"
+	opAppend operation = "append"
+	opCut    operation = "cut"
 )
 
-// write is one change. For opAdd and opRemove, key names an index and value is the member.
+// write is one change. For opAdd and opRemove, key names an index and value is the member. opAppend and opCut have members.
 type write struct {
 	op       operation
 	key      string
 	value    []byte
 	lifetime time.Duration
+	members  []string
 }
 
 // Tx is one attempt at a transaction. Its reads do not see its own writes.
@@ -101,7 +104,7 @@ func (tx *Tx) Excess(index string, limit int) ([]string, error) {
 func (tx *Tx) Put(key string, record any, lifetime time.Duration) {
 	value, err := json.Marshal(record)
 	tx.err = errors.Join(tx.err, err)
-	tx.queue(write{opPut, key, value, lifetime})
+	tx.queue(write{op: opPut, key: key, value: value, lifetime: lifetime})
 }
 
 // Confirm makes even a transaction without writes wait until Redis's replicas have caught up. A revocation that finds
@@ -113,12 +116,24 @@ func (tx *Tx) Delete(key string) { tx.queue(write{op: opDelete, key: key}) }
 
 // Add puts member in an index for lifetime, replacing any earlier lifetime.
 func (tx *Tx) Add(index, member string, lifetime time.Duration) {
-	tx.queue(write{opAdd, index, []byte(member), lifetime})
+	tx.queue(write{op: opAdd, key: index, value: []byte(member), lifetime: lifetime})
 }
 
 // Remove takes member out of an index.
 func (tx *Tx) Remove(index, member string) {
 	tx.queue(write{op: opRemove, key: index, value: []byte(member)})
+}
+
+// Append is Add, but faster, for an index whose members all last for ever.
+func (tx *Tx) Append(index string, members ...string) { tx.queueMany(opAppend, index, members) }
+
+// Cut is Remove, but faster, for such an index.
+func (tx *Tx) Cut(index string, members ...string) { tx.queueMany(opCut, index, members) }
+
+func (tx *Tx) queueMany(op operation, index string, members []string) {
+	for some := range slices.Chunk(members, 1000) { // Lua can pass a command fewer than 8000 arguments.
+		tx.queue(write{op: op, key: index, members: some, lifetime: Forever})
+	}
 }
 
 func (tx *Tx) queue(w write) {

@@ -287,7 +287,7 @@ components:
         user: {type: string}
         parent: {type: string}
         created_at: {type: string, format: date-time}
-        last_used_at: {type: string, format: date-time}
+        last_used_at: {type: string, format: date-time, description: To within ten seconds.}
         key: {type: string, description: "The secret. Only in the answer that makes it."}
     Tier:
       type: object
@@ -331,7 +331,7 @@ components:
         scope: {type: string}
         reach: {type: string, description: "For the hub: the chosen services with spaces between, or * for all."}
         created_at: {type: string, format: date-time}
-        last_used_at: {type: string, format: date-time}
+        last_used_at: {type: string, format: date-time, description: To within ten seconds.}
     Record:
       type: object
       required: [id, time, event, step, request_id]
