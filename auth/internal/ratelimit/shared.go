@@ -9,8 +9,9 @@ import (
 	"mcpgate/auth/internal/store"
 )
 
-// pause follows each write to the store, so that the requests which arrive meanwhile share the next one.
-const pause = time.Millisecond
+// A pause follows each write to the store, so that the requests which arrive meanwhile share the next one. It grows with
+// the number of requests in that write, so a call waits longer only when there is much to save.
+const pausePerClaim, maxPause = time.Millisecond / 2, 4 * time.Millisecond
 
 // Shared enforces rates across all replicas.
 //
@@ -71,7 +72,7 @@ func (s *Shared) writeWaiting(ctx context.Context) {
 			c.err = cmp.Or(err, c.err)
 			close(c.done)
 		}
-		time.Sleep(pause)
+		time.Sleep(min(time.Duration(1+len(claims))*pausePerClaim, maxPause))
 	}
 }
 
