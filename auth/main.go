@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -65,6 +66,7 @@ func run(ctx context.Context) error {
 		}
 		group.Go(func() error { return daemon.Link(ctx, log, link, auth.Internal()) })
 	}
+	debug.FreeOSMemory() // An idle replica would keep what starting has left over.
 	log.Info("listening", "address", public.Addr().String(), "internal", internal.Addr().String(), "version", version.String())
 	group.Go(func() error { return daemon.Replica(afterHeldCalls(ctx, auth), log, public, auth.Public()) })
 	group.Go(func() error { return daemon.Replica(ctx, log, internal, auth.Internal()) })

@@ -19,7 +19,7 @@ const (
 )
 
 var (
-	plainName = regexp.MustCompile(`^[A-Za-z_]\w{0,127}$`)
+	plainName = regexp.MustCompile(`^[A-Za-z_]\w*$`)
 	// steering matches the variables that choose what code a program loads, or where its files and its traffic go.
 	steering = regexp.MustCompile(`(?i)^(_.*|PATH|PATHEXT|HOME|USERPROFILE|ENV|SHELL|SHELLOPTS|COMSPEC|IFS|PS4|TMPDIR|CLASSPATH|` +
 		`(LD|DYLD|NODE|NPM|YARN|PNPM|COREPACK|BUN|DENO|UV|PIP|GIT|SSH|BASH|XDG|SSL|OPENSSL|GCONV|JAVA|JDK|DOTNET|DOCKER)_.*|` +
@@ -30,7 +30,7 @@ var (
 // CheckName says why a credential can't go in the variable. Its value comes from a user, who must not get to steer the child.
 func CheckName(name string) error {
 	switch {
-	case !plainName.MatchString(name):
+	case len(name) > 128 || !plainName.MatchString(name):
 		return errors.New("must be a variable's name, such as API_KEY")
 	case steering.MatchString(name) && !secretName.MatchString(name):
 		return errors.New("names a variable that steers programs, so it can't hold a credential")

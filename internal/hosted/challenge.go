@@ -13,7 +13,7 @@ import (
 const maxScopes = 100
 
 // scopeToken is the grammar of RFC 6749, section 3.3.
-var scopeToken = regexp.MustCompile(`^[!#-\[\]-~]{1,200}$`)
+var scopeToken = regexp.MustCompile(`^[!#-\[\]-~]+$`)
 
 // Challenge is what a server's refusal says about signing in (RFC 6750, section 3).
 type Challenge struct {
@@ -50,7 +50,7 @@ var emptyParameter = regexp.MustCompile(`([ ,])\w+=""(?:,|$)`)
 // Scopes returns the valid scopes in the lists, in order and each once.
 func Scopes(lists ...[]string) (union []string) {
 	for _, scope := range slices.Concat(lists...) {
-		if len(union) < maxScopes && scopeToken.MatchString(scope) && !slices.Contains(union, scope) {
+		if len(union) < maxScopes && len(scope) <= 200 && scopeToken.MatchString(scope) && !slices.Contains(union, scope) {
 			union = append(union, scope)
 		}
 	}

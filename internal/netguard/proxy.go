@@ -26,7 +26,7 @@ const (
 	maxTunnelAttempts = 4
 )
 
-var hostName = regexp.MustCompile(`^[a-z0-9-]{1,63}(\.[a-z0-9-]{1,63}){0,15}$`)
+var hostName = regexp.MustCompile(`^[a-z0-9-]+(\.[a-z0-9-]+)*$`)
 
 // Proxy is an HTTP proxy that opens tunnels with CONNECT (RFC 9110, section 9.3.6).
 //
@@ -67,7 +67,7 @@ func ParseProxyURL(text string) (*url.URL, error) {
 // ParseHost reads one entry of Proxy.Hosts.
 func ParseHost(text string) (string, error) {
 	text = strings.TrimRight(strings.TrimPrefix(strings.ToLower(text), "https://"), "/")
-	if !hostName.MatchString(text) {
+	if len(text) > 253 || !hostName.MatchString(text) {
 		return "", errors.New("is not a host such as claude.ai, with no port, path or wildcard")
 	}
 	return text, nil

@@ -7,11 +7,11 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 )
 
-var toolName = regexp.MustCompile(`^[A-Za-z0-9_$./:@-]{1,128}$`)
+var toolName = regexp.MustCompile(`^[A-Za-z0-9_$./:@-]+$`)
 
 // IsToolName reports whether rules can decide on a tool or a method of this name. Such a name has no character that a
 // backend might trim or normalise, which would turn it into a name that the policy did not see.
-func IsToolName(text string) bool { return toolName.MatchString(text) }
+func IsToolName(text string) bool { return len(text) <= 128 && toolName.MatchString(text) }
 
 // MatchFlat matches with * standing for anything, slashes included.
 func MatchFlat(pattern, text string) bool {

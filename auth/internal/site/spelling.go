@@ -12,13 +12,19 @@ const NoSlash = "no-slash"
 
 var (
 	// plainPath, plainQuery and plainHost match the parts of a request that are safe to echo in a header or a JSON document.
-	plainPath  = regexp.MustCompile(`^(/[A-Za-z0-9._~-]{1,64}){1,8}/?$`)
-	plainQuery = regexp.MustCompile(`^[A-Za-z0-9=&,%+._-]{1,1000}$`)
+	plainPath  = regexp.MustCompile(`^(/[A-Za-z0-9._~-]+){1,8}/?$`)
+	plainQuery = regexp.MustCompile(`^[A-Za-z0-9=&,%+._-]+$`)
 	plainHost  = regexp.MustCompile(`^([A-Za-z0-9.-]+|\[::1\])(:[0-9]+)?$`)
 
 	// loopbackNames are the hosts that stand for one another. No DNS answer can change where they lead.
 	loopbackNames = []string{"localhost", "127.0.0.1", "::1"}
 )
+
+const maxPlainPath, maxPlainQuery = 521, 1000
+
+func isPlainQuery(query string) bool {
+	return len(query) <= maxPlainQuery && plainQuery.MatchString(query)
+}
 
 // Resource returns the resource identifier (RFC 9728) for a request to host and path. It keeps the request's spelling,
 // because clients compare it with the URL that they were given, some of them to the letter.
@@ -40,7 +46,7 @@ func (s Site) ResourceMetadataURL(name, host, path string) string {
 // WithOptions has a metadata URL describe a resource whose own URL has a query, as the hub's may. The query is escaped,
 // since some clients split a challenge at every comma.
 func WithOptions(metadataURL, query string) string {
-	if !plainQuery.MatchString(query) {
+	if !isPlainQuery(query) {
 		return metadataURL
 	}
 	address, _, _ := strings.Cut(metadataURL, "?")
@@ -49,14 +55,14 @@ func WithOptions(metadataURL, query string) string {
 
 // Options undoes WithOptions: it returns what to append to the resource that a request for metadata is about.
 func Options(metadata *url.URL) string {
-	if query := metadata.Query().Get("options"); plainQuery.MatchString(query) {
+	if query := metadata.Query().Get("options"); isPlainQuery(query) {
 		return "?" + query
 	}
 	return ""
 }
 
 func (s Site) resourcePath(name, path string) string {
-	if plainPath.MatchString(path) || (path == "/" && s.domain != "") {
+	if (len(path) <= maxPlainPath && plainPath.MatchString(path)) || (path == "/" && s.domain != "") {
 		return path
 	}
 	return s.prefix(name) + Endpoint

@@ -21,26 +21,34 @@ const Everyone Subject = "everyone"
 func EveryoneAt(provider string) Subject { return Subject("provider:" + provider) }
 
 const (
-	namePattern   = `[a-z0-9][a-z0-9._-]{0,99}`
-	domainPattern = `[a-z0-9][a-z0-9.-]{0,252}`
+	namePattern   = `([a-z0-9][a-z0-9._-]*)`
+	domainPattern = `([a-z0-9][a-z0-9.-]*)`
 )
 
-// kinds holds each kind's pattern for names, and its description for error messages.
-var kinds = map[string]struct {
-	form    *regexp.Regexp
+// form is what the names of one kind look like.
+type form struct {
+	pattern *regexp.Regexp
+	// lengths are the most characters in each of the pattern's groups. Counted in the pattern, they would compile to megabytes.
+	lengths []int
 	example string
-}{
-	"login":  {regexp.MustCompile(`^` + namePattern + `$`), "a GitHub login"},
-	"id":     {regexp.MustCompile(`^[1-9][0-9]{0,18}$`), "a GitHub id"},
-	"org":    {regexp.MustCompile(`^` + namePattern + `$`), "an organization's name"},
-	"team":   {regexp.MustCompile(`^` + namePattern + `/` + namePattern + `$`), "ORG/SLUG"},
-	"email":  {regexp.MustCompile(`^[a-z0-9._%+'=-]{1,64}@` + domainPattern + `$`), "an email address"},
-	"domain": {regexp.MustCompile(`^` + domainPattern + `$`), "a domain name"},
-	"group":  {regexp.MustCompile(`^\PC+$`), "a group's name"},
 }
 
-// maxGroupName is checked in code, because a counted Unicode class in the pattern would compile to megabytes.
-const maxGroupName = 256
+var kinds = map[string]form{
+	"login":  {regexp.MustCompile(`^` + namePattern + `$`), []int{100}, "a GitHub login"},
+	"id":     {regexp.MustCompile(`^([1-9][0-9]*)$`), []int{19}, "a GitHub id"},
+	"org":    {regexp.MustCompile(`^` + namePattern + `$`), []int{100}, "an organization's name"},
+	"team":   {regexp.MustCompile(`^` + namePattern + `/` + namePattern + `$`), []int{100, 100}, "ORG/SLUG"},
+	"email":  {regexp.MustCompile(`^([a-z0-9._%+'=-]+)@` + domainPattern + `$`), []int{64, 253}, "an email address"},
+	"domain": {regexp.MustCompile(`^` + domainPattern + `$`), []int{253}, "a domain name"},
+	"group":  {regexp.MustCompile(`^(\PC+)$`), []int{256}, "a group's name"},
+}
+
+func (f form) fits(name string) bool {
+	groups := f.pattern.FindStringSubmatch(name)
+	return groups != nil && slices.EqualFunc(groups[1:], f.lengths, func(group string, most int) bool {
+		return utf8.RuneCountInString(group) <= most
+	})
+}
 
 // Parser returns the function that reads names of one kind.
 func Parser(kind string) func(string) (Subject, error) {
@@ -55,7 +63,7 @@ func Parser(kind string) func(string) (Subject, error) {
 				return c
 			}, strings.TrimPrefix(name, "@"))
 		}
-		if !kinds[kind].form.MatchString(name) || (kind == "group" && utf8.RuneCountInString(name) > maxGroupName) {
+		if !kinds[kind].fits(name) {
 			return "", fmt.Errorf("is not %s", kinds[kind].example)
 		}
 		return Subject(kind + ":" + name), nil
@@ -75,7 +83,7 @@ func ParseSubject(text string) (Subject, error) {
 		return "", errors.New("is not a GitHub login: write an address as email:ADDRESS")
 	case !prefixed:
 		return Parser("login")(text)
-	case kinds[kind].form == nil:
+	case kinds[kind].pattern == nil:
 		return "", errors.New("is not a GitHub login, id:NUMBER, org:NAME, team:ORG/SLUG, email:ADDRESS, domain:NAME, group:NAME or everyone")
 	}
 	return Parser(kind)(name)
