@@ -3,7 +3,9 @@ package endpoint
 import (
 	"encoding/json"
 	"fmt"
+	"math/rand/v2"
 	"net/http"
+	"strconv"
 
 	"mcpgate/auth/internal/oautherr"
 	"mcpgate/auth/internal/reason"
@@ -31,7 +33,9 @@ func WriteError(w http.ResponseWriter, refusal *oautherr.Error) {
 	if refusal.Code == oautherr.InvalidClient {
 		w.Header().Set("WWW-Authenticate", `Basic realm="mcpgate"`)
 	}
-	if refusal.Code == oautherr.TemporarilyUnavailable {
+	if refusal.Reason == reason.Overloaded {
+		w.Header().Set("Retry-After", strconv.Itoa(1+rand.IntN(5))) // Or all would come back at once.
+	} else if refusal.Code == oautherr.TemporarilyUnavailable {
 		w.Header().Set("Retry-After", "5")
 	}
 	WriteErrorAs(w, refusal.Code.Status(), refusal)
