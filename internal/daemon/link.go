@@ -43,6 +43,8 @@ func Link(ctx context.Context, log *slog.Logger, listener net.Listener, handler 
 	server.TLSConfig = &tls.Config{
 		Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}},
 		MinVersion:   tls.VersionTLS13, NextProtos: []string{"h2"},
+		// The cheapest handshake: until a connection is open, Traefik dials once for every request.
+		CurvePreferences: []tls.CurveID{tls.X25519}, SessionTicketsDisabled: true,
 	}
 	server.HTTP2 = &http.HTTP2Config{MaxConcurrentStreams: linkStreams}
 	server.ConnContext = func(ctx context.Context, _ net.Conn) context.Context {
@@ -52,6 +54,17 @@ func Link(ctx context.Context, log *slog.Logger, listener net.Listener, handler 
 		if opened, _ := r.Context().Value(openedKey{}).(time.Time); time.Since(opened) > linkLife {
 			w.Header().Set("Connection", "close") // In HTTP/2, net/http sends GOAWAY instead.
 		}
+		growStack(0)
 		handler.ServeHTTP(w, r)
 	}))
+}
+
+// growStack makes the stack as large as a request needs. HTTP/2 starts a goroutine for each, and Go would otherwise
+// copy its stack several times, when that is deep and slow to copy.
+//
+//go:noinline
+func growStack(i int) byte {
+	var frame [10 << 10]byte
+	frame[i] = 1
+	return frame[len(frame)-1]
 }

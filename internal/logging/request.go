@@ -24,7 +24,7 @@ type line struct {
 	id     string
 	status int
 	attrs  []slog.Attr
-	room   [8]slog.Attr // Enough for most requests.
+	room   [10]slog.Attr // Enough for most requests.
 }
 
 func (l *line) WriteHeader(status int) {

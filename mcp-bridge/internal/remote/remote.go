@@ -43,7 +43,7 @@ func ConfigureWith(r *settings.Reader, server serversfile.Server, edge http.Roun
 
 // handler is the MCP endpoint. It has no health check, since a server may answer only to a user's credential.
 type handler struct {
-	http.Handler // Reads the body whole, and calls serve.
+	reading http.Handler // Reads the body whole, and calls serve.
 
 	client    *origin.Client
 	proxy     *proxy
@@ -59,8 +59,23 @@ func newHandler(server serversfile.Server, limits session.Limits, edge http.Roun
 	h := &handler{client: client, proxy: newProxy(log), sse: sse.NewHandler(client, limits, log)}
 	h.stateless = stateless.NewHandler(client, limits.IdleTimeout, log)
 	h.lobby = lobby.New(server.Name, client, h.pass, limits.IdleTimeout)
-	h.Handler = wholebody.Handler(http.HandlerFunc(h.serve), wholebody.MaxBytes)
+	h.reading = wholebody.Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body := make([]byte, r.ContentLength)
+		if len(body) > 0 {
+			_, _ = io.ReadFull(r.Body, body) // It is in memory, and has this length.
+			r.Body = io.NopCloser(bytes.NewReader(body))
+		}
+		h.serve(w, r, body)
+	}), wholebody.MaxBytes)
 	return h
+}
+
+func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if held, ok := r.Body.(interface{ Bytes() []byte }); ok { // The standalone edge has read it.
+		h.serve(w, r, held.Bytes())
+		return
+	}
+	h.reading.ServeHTTP(w, r)
 }
 
 // Close ends the sessions that the bridge keeps for the server.
@@ -71,16 +86,11 @@ func (h *handler) Close() error {
 	return nil
 }
 
-func (h *handler) serve(w http.ResponseWriter, r *http.Request) {
+func (h *handler) serve(w http.ResponseWriter, r *http.Request, body []byte) {
 	if r.Method == http.MethodTrace {
 		logging.Note(r.Context(), "reason", "wrong_method")
 		http.Error(w, "TRACE would show this server's credentials.", http.StatusMethodNotAllowed)
 		return
-	}
-	body := make([]byte, r.ContentLength)
-	if len(body) > 0 {
-		_, _ = io.ReadFull(r.Body, body) // It is in memory, and has this length.
-		r.Body = io.NopCloser(bytes.NewReader(body))
 	}
 	if err := h.lobby.Serve(w, r, body); err != nil {
 		h.fail(w, r, body, err)
