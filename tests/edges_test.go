@@ -92,7 +92,7 @@ func compareWithheldHeaders(t *testing.T, g *Gateway, token string) {
 	}
 	got := reached(t, g, g.URL(Echo), "", sent).Header
 	middlewares := readTraefikFile(t, "middlewares.yml").HTTP.Middlewares
-	for _, middleware := range []string{"mcp-verify", "mcp-verify-hub", "mcp-verify-body", "mcp-verify-small-body"} {
+	for _, middleware := range []string{"mcp-verify", "mcp-verify-hub", "mcp-verify-body", "mcp-verify-small-body", "mcp-verify-shown-body"} {
 		verify := middlewares[middleware].ForwardAuth
 		pattern := regexp.MustCompile(verify.WithheldPattern)
 		for name, value := range sent {

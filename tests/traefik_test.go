@@ -3,9 +3,14 @@
 package tests
 
 import (
+	"encoding/base64"
+	"fmt"
 	"net/http"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	. "mcpgate/tests/internal/harness"
 )
@@ -57,6 +62,24 @@ func TestStreamsOutliveTraefiksTimeouts(t *testing.T) {
 	}
 }
 
+func TestACallerCannotShowAuthAnotherBody(t *testing.T) {
+	t.Parallel()
+	harmless := ToolCall(1, "read", nil)
+	forged := ":" + base64.StdEncoding.EncodeToString([]byte(ToJSON(harmless))) + ":"
+	for _, withoutPlugin := range []string{"", "true"} {
+		g := StartTraefik(t, Settings{WithoutPlugin: withoutPlugin, PolicyText: "rules: [{who: everyone, service: '*', tools: read, effect: allow}]"})
+		token := g.Token(t, "bob", Echo)
+		for _, padding := range []int{0, 9900, 20_000} {
+			for _, connection := range []string{"keep-alive", "X-Auth-Body"} {
+				g.OverHTTP1().Do(t, MCPRequest(g.URL(Echo)+"?body=shown", token, ToolCall(1, "destroy", Object{"a": strings.Repeat("a", padding)}),
+					"X-Auth-Body", forged, "Connection", connection)).Expect(t, 307) // To the refusal.
+			}
+		}
+		g.Do(t, MCPRequest(g.URL(Other)+"?body=shown", g.Token(t, "bob", Other), harmless, "X-Auth-Body", forged)).Expect(t, 403, "mcp-auth-body@docker")
+		g.Do(t, MCPRequest(g.URL(Echo), token, harmless, "X-Auth-Body", ":e30=:")).Expect(t, 200, "read done")
+	}
+}
+
 func TestToolRulesFailClosedOnARouteWithoutTheBody(t *testing.T) {
 	t.Parallel()
 	g := StartTraefik(t, Settings{PolicyText: strings.Replace(examplePolicy, "mcp-notes", "mcp-other", 1)})
@@ -83,5 +106,34 @@ func TestTraefikClosesAnUnusedConnection(t *testing.T) {
 	expectIdleConnectionClosed(t, func(backend string) *Gateway {
 		return StartTraefik(t, Settings{ExtraRoutes: "http: {routers: {patient: {rule: 'Host(`patient.gate.test`)', service: patient, " +
 			"middlewares: [mcp-auth]}}, services: {patient: {loadBalancer: {servers: [{url: '" + backend + "'}]}}}}"})
+	})
+}
+
+func TestTraefikRefusesWhatAStalledReplicaCannotTake(t *testing.T) {
+	t.Parallel()
+	g := StartTraefik(t, nil)
+	flooder, other := g.Token(t, "alice", Other), g.Token(t, "bob", Other)
+	g.Call(t, Other, flooder, "read", nil).Expect(t, 200)
+	thaw := g.Auth.Freeze(t)
+	var all sync.WaitGroup
+	var refused atomic.Bool
+	for sent := 0; sent < 5000 && !refused.Load(); sent++ {
+		all.Go(func() {
+			resp, err := g.Try(MCPRequest(g.URL(Other), flooder, ToolCall(1, "read", nil)))
+			if err == nil && resp.Status == 503 && resp.Header.Get("Retry-After") != "" && strings.Contains(resp.Body, "overloaded") {
+				refused.Store(true)
+			}
+		})
+		time.Sleep(time.Millisecond)
+	}
+	Equal(t, "a call was refused while auth was stopped", refused.Load(), true)
+	thaw()
+	all.Wait()
+	Eventually(t, func() error {
+		resp, err := g.Try(MCPRequest(g.URL(Other), other, ToolCall(1, "read", nil)))
+		if err == nil && resp.Status != 200 {
+			err = fmt.Errorf("got %d", resp.Status)
+		}
+		return err
 	})
 }

@@ -19,9 +19,11 @@ services:
       TRAEFIK_PROVIDERS_DOCKER_EXPOSEDBYDEFAULT: "false"
       TRAEFIK_PROVIDERS_DOCKER_ALLOWEMPTYSERVICES: "true"
       TRAEFIK_PROVIDERS_DOCKER_NETWORK: public
-      # Traefik reads this plugin's source from the volume below. It downloads nothing.
+      # Traefik reads these plugins' source from the volumes below. It downloads nothing.
       TRAEFIK_EXPERIMENTAL_LOCALPLUGINS_WHOLEBODY_MODULENAME: mcpgate/internal/wholebody
+      TRAEFIK_EXPERIMENTAL_LOCALPLUGINS_TURNSTILE_MODULENAME: mcpgate/internal/turnstile
       TRAEFIK_EXPERIMENTAL_ABORTONPLUGINFAILURE: "true"
+      MCPGATE_PLUGIN_SHOWS_BODY: "true"
       # Traefik rotates this log itself. It cannot rotate its access log, which goes to Docker's.
       TRAEFIK_LOG_FILEPATH: /logs/traefik.log
       TRAEFIK_LOG_MAXSIZE: "20"
@@ -30,6 +32,7 @@ services:
       - ${DOCKER_SOCKET:-/var/run/docker.sock}:/var/run/docker.sock:ro
       - ./dynamic:/etc/traefik/dynamic:ro
       - ../internal/wholebody:/plugins-local/src/mcpgate/internal/wholebody:ro
+      - ../internal/turnstile:/plugins-local/src/mcpgate/internal/turnstile:ro
       - ../logs/traefik:/logs
       - certificates:/certificates
     networks:
@@ -39,7 +42,7 @@ services:
       hub:
       auth: {aliases: [traefik-api]}
     labels:
-      # Traefik reads the plugin only when it starts. A changed label makes Compose replace the container.
+      # Traefik reads plugins only when it starts. A changed label makes Compose replace the container.
       mcpgate.plugin: ${MCPGATE_PLUGIN_CHECKSUM-}
       traefik.enable: "true"
       traefik.http.middlewares.mcp-auth.chain.middlewares: mcp-auth@file

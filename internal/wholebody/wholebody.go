@@ -11,6 +11,7 @@ package wholebody
 import (
 	"bytes"
 	"context"
+	"encoding/base64"
 	"fmt"
 	"io"
 	"net/http"
@@ -19,10 +20,16 @@ import (
 // MaxBytes is the largest body that may be sent to a service. auth and the files in traefik/dynamic have the same figure.
 const MaxBytes = 39_999_999
 
+// ShowHeader shows auth a small body, so that ForwardAuth needs no body of its own and can use HTTP/2.
+// Its value is the body in base64, between colons.
+const ShowHeader = "X-Auth-Body"
+
 // Config is the middleware's settings.
 type Config struct {
 	// Limit is the size in bytes of the largest body that may pass.
 	Limit int64
+	// Show also puts the body in ShowHeader.
+	Show bool
 }
 
 // CreateConfig returns the default settings. Traefik calls it by this name.
@@ -30,14 +37,16 @@ func CreateConfig() *Config { return &Config{Limit: MaxBytes} }
 
 // New returns the middleware. Traefik calls it by this name, with these parameters.
 func New(_ context.Context, next http.Handler, config *Config, _ string) (http.Handler, error) {
-	return Handler(next, config.Limit), nil
+	return handler(next, config.Limit, config.Show), nil
 }
 
 // Handler passes each request to next with its body in memory. It refuses a body that is over the limit, or is cut short.
-func Handler(next http.Handler, limit int64) http.Handler {
+func Handler(next http.Handler, limit int64) http.Handler { return handler(next, limit, false) }
+
+func handler(next http.Handler, limit int64, show bool) http.Handler {
 	tooLarge := fmt.Sprintf("The request body is larger than the limit of %d bytes.", limit)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.ContentLength == 0 {
+		if r.ContentLength == 0 && !show {
 			next.ServeHTTP(w, r)
 			return
 		}
@@ -57,6 +66,9 @@ func Handler(next http.Handler, limit int64) http.Handler {
 		// GetBody stays nil: with it, Go would send some calls again after the backend had read them.
 		whole := r.WithContext(r.Context())
 		whole.Body = io.NopCloser(bytes.NewReader(body))
+		if show {
+			whole.Header.Set(ShowHeader, ":"+base64.StdEncoding.EncodeToString(body)+":")
+		}
 		whole.ContentLength = int64(len(body))
 		whole.TransferEncoding = nil
 		whole.Trailer = nil // A trailer could carry a header that the gateway has withheld.

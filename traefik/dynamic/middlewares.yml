@@ -12,13 +12,13 @@ http:
   middlewares:
     mcp-auth:
       chain:
-        middlewares: [https-only, mcp-cors, mcp-verify, mcp-read-body, mcp-path]
+        middlewares: [https-only, mcp-cors, mcp-enter, mcp-verify, mcp-exit, mcp-read-body, mcp-path]
 
     # mcp-auth for a service with tool rules: auth sees the body. Traefik allocates the whole of
     # maxBodySize for each request, so the token is checked first, and strangers cost nothing.
     mcp-auth-body:
       chain:
-        middlewares: [https-only, mcp-cors, mcp-verify-caller, mcp-read-body, mcp-verify-body, mcp-path]
+        middlewares: [https-only, mcp-cors, mcp-enter, mcp-verify-caller, mcp-exit, mcp-read-body, mcp-verify-body, mcp-path]
 
     # The same, but fast, for a second router that takes only bodies under 10,000 bytes.
     mcp-auth-body-small:
@@ -28,12 +28,12 @@ http:
     # For the gateway's own hub alone: it is given a credential with which it calls the other services as its caller.
     mcp-auth-hub:
       chain:
-        middlewares: [https-only, mcp-cors, mcp-verify-hub, mcp-read-body, mcp-path]
+        middlewares: [https-only, mcp-cors, mcp-enter, mcp-verify-hub, mcp-exit, mcp-read-body, mcp-path]
 
     # The same, but faster, for a second router that takes only bodies under 10,000 bytes.
     mcp-auth-hub-small:
       chain:
-        middlewares: [https-only, mcp-cors, mcp-verify-hub, mcp-read-small-body, mcp-path]
+        middlewares: [https-only, mcp-cors, mcp-enter, mcp-verify-hub, mcp-exit, mcp-read-small-body, mcp-path]
 
     https-only:
       headers:
@@ -48,6 +48,28 @@ http:
           [Authorization, Content-Type, Last-Event-ID, Mcp-Session-Id, Mcp-Protocol-Version, Mcp-Method, Mcp-Name, "*"]
         accessControlExposeHeaders: [WWW-Authenticate, Mcp-Session-Id, Mcp-Protocol-Version, Retry-After, "*"]
         accessControlMaxAge: 7200
+
+    # Around ForwardAuth, these bound the requests that wait for auth. The plugin is internal/turnstile.
+    mcp-enter:
+      # {{ if env "TRAEFIK_EXPERIMENTAL_LOCALPLUGINS_TURNSTILE_MODULENAME" }}
+      plugin:
+        turnstile: {exit: false}
+      # {{ else }}
+      chain: {middlewares: [no-change]}
+      # {{ end }}
+
+    mcp-exit:
+      # {{ if env "TRAEFIK_EXPERIMENTAL_LOCALPLUGINS_TURNSTILE_MODULENAME" }}
+      plugin:
+        turnstile: {exit: true}
+      # {{ else }}
+      chain: {middlewares: [no-change]}
+      # {{ end }}
+
+    # For a Traefik that started without that plugin.
+    no-change:
+      headers:
+        customRequestHeaders: {X-Auth-None: ""}
 
     mcp-verify:
       forwardAuth: &verify
@@ -93,11 +115,34 @@ http:
         maxBodySize: 39999999
 
     mcp-verify-small-body:
+      # {{ if env "MCPGATE_PLUGIN_SHOWS_BODY" }}
+      chain:
+        middlewares: [mcp-unshow-body, mcp-show-body, mcp-enter, mcp-verify-shown-body, mcp-exit]
+      # {{ else }}
+      # For a Traefik that started with no plugin, or with an earlier one.
       forwardAuth:
         <<: *verify
         address: "{{ $http1 }}/verify?body=forwarded"
         forwardBody: true
         maxBodySize: 9999
+      # {{ end }}
+
+    # The plugin puts a small body in X-Auth-Body, so that auth can see it over HTTP/2. ForwardAuth then removes that header.
+    # A caller's own is removed first, so that it cannot reach auth whichever plugin is loaded.
+    # {{ if env "MCPGATE_PLUGIN_SHOWS_BODY" }}
+    mcp-unshow-body:
+      headers:
+        customRequestHeaders: {X-Auth-Body: ""}
+
+    mcp-show-body:
+      plugin:
+        wholebody: {limit: 9999, show: true}
+
+    mcp-verify-shown-body:
+      forwardAuth:
+        <<: *verify
+        address: "{{ $http2 }}/verify?body=shown"
+    # {{ end }}
 
     # Traefik cuts some streamed answers to HTTP/1.1 clients unless it has read the request's body first. This comes after
     # the token's check, so strangers cost nothing. The plugin is internal/wholebody: none of Traefik's own middlewares

@@ -56,8 +56,11 @@ var build = sync.OnceValues(func() (string, error) {
 	return dir, buildPrograms(Root(), dir, programs)
 })
 
+// LinkFlags are those of the programs. A profiler needs the symbols that these leave out.
+var LinkFlags = "-s -w"
+
 func buildPrograms(source, into string, packages []string) error {
-	_, err := Go(source, "build", append([]string{"-ldflags=-s -w", "-o", into + string(filepath.Separator)}, packages...)...)
+	_, err := Go(source, "build", append([]string{"-ldflags=" + LinkFlags, "-o", into + string(filepath.Separator)}, packages...)...)
 	return err
 }
 

@@ -66,6 +66,10 @@ func startCompose(t Scope, _ Settings) *Gateway {
 	g.Network = NewNetwork(t, filepath.Join(engine, "root.pem"), map[string]string{"80": "127.0.0.1:80", "443": "127.0.0.1:443"})
 	g.logs = func() string { return ReadFile(t, d.Dir, "logs/auth/auth.log") }
 
+	// Traefik's files are as in another user's checkout, made under umask 027.
+	d.Do(t, "chown", "-R", "1000:1000", "traefik/dynamic", "internal/wholebody", "internal/turnstile")
+	d.Do(t, "chmod", "-R", "o=", "traefik/dynamic", "internal/wholebody", "internal/turnstile")
+
 	d.Do(t, "just", "init", "--domain", Domain, "--email", "admin@"+Domain, "--admins", "alice", "--users", "bob",
 		"--github-client-id", g.Settings["GITHUB_CLIENT_ID"], "--github-client-secret", g.Settings["GITHUB_CLIENT_SECRET"])
 	more := Settings{
@@ -83,10 +87,6 @@ func startCompose(t Scope, _ Settings) *Gateway {
 	if os.Getenv("COVERAGE_DIR") != "" {
 		WriteFile(t, filepath.Join(d.Dir, "docker-compose.override.yml"), ReadFile(t, d.Dir, "docker-compose.coverage.yml"))
 	}
-
-	// Traefik's files are as in another user's checkout, made under umask 027.
-	d.Do(t, "chown", "-R", "1000:1000", "traefik/dynamic", "internal/wholebody")
-	d.Do(t, "chmod", "-R", "o=", "traefik/dynamic", "internal/wholebody")
 
 	// Plain Compose starts the bundled services, and just up adds the rest.
 	t.Cleanup(func() { d.Do(t, "just", "down") })

@@ -113,7 +113,7 @@ func installPlugin(t Scope, dir string) Settings {
 		Must(t, os.CopyFS(filepath.Join(dir, volume[2]), os.DirFS(filepath.Join(Root(), "traefik", volume[1]))))
 	}
 	settings := Settings{}
-	for _, variable := range regexp.MustCompile(`(TRAEFIK_EXPERIMENTAL_\w+): "?([^"\s]+)`).FindAllStringSubmatch(compose, -1) {
+	for _, variable := range regexp.MustCompile(`(TRAEFIK_EXPERIMENTAL_\w+|MCPGATE_PLUGIN_SHOWS_BODY): "?([^"\s]+)`).FindAllStringSubmatch(compose, -1) {
 		settings[variable[1]] = variable[2]
 	}
 	return settings

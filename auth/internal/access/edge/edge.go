@@ -5,6 +5,7 @@ package edge
 import (
 	"bytes"
 	"context"
+	"encoding/base64"
 	"encoding/json"
 	"io"
 	"net/http"
@@ -21,6 +22,7 @@ import (
 	"mcpgate/auth/internal/reason"
 	"mcpgate/auth/internal/site"
 	"mcpgate/internal/hosted"
+	"mcpgate/internal/wholebody"
 )
 
 // Edge turns requests into calls, and verdicts into responses.
@@ -42,9 +44,18 @@ func (e Edge) ForwardAuth(w http.ResponseWriter, r *http.Request) {
 		Method: r.Header.Get("X-Forwarded-Method"), Host: r.Header.Get("X-Forwarded-Host"), Path: path, Query: query, Header: r.Header,
 		Address: e.Proxies.Caller(r), AuthenticateOnly: r.URL.RawQuery == "body=later", ForHub: r.URL.RawQuery == "for=hub",
 	}
-	if r.URL.RawQuery == "body=forwarded" {
+	switch r.URL.RawQuery {
+	case "body=forwarded":
 		call.Body, call.Length = r.Body, r.ContentLength
 		defer drain(r.Body) // Traefik answers 500 if we hang up while it is still sending.
+	case "body=shown":
+		body, ok := shownBody(r.Header)
+		if !ok {
+			endpoint.WriteError(w, oautherr.ServerError.Refuse(reason.BodyNotForwarded,
+				"Traefik's plugin is older than its middlewares. An admin should run just up."))
+			return
+		}
+		call.Body, call.Length = bytes.NewReader(body), int64(len(body))
 	}
 	v := e.Decide(r.Context(), call)
 	answer := replies(v)
@@ -58,6 +69,14 @@ func (e Edge) ForwardAuth(w http.ResponseWriter, r *http.Request) {
 	default:
 		e.refuse(w, call, v)
 	}
+}
+
+// shownBody returns the body that Traefik's plugin has put in a header.
+func shownBody(h http.Header) (body []byte, ok bool) {
+	text, hasStart := strings.CutPrefix(h.Get(wholebody.ShowHeader), ":")
+	text, hasEnd := strings.CutSuffix(text, ":")
+	body, err := base64.StdEncoding.DecodeString(text)
+	return body, hasStart && hasEnd && err == nil
 }
 
 // Admit reports whether r may pass. If so, it sets the backend's headers in forward, and r's body
@@ -81,7 +100,7 @@ func (e Edge) admit(w http.ResponseWriter, r *http.Request, call *verify.Call, f
 	case v.Refusal == nil:
 		v.SetBackendHeaders(forward)
 		if v.Body != nil {
-			r.Body = io.NopCloser(bytes.NewReader(v.Body))
+			r.Body, r.ContentLength = heldBody{bytes.NewBuffer(v.Body)}, int64(len(v.Body))
 		}
 	case answer != nil:
 		_ = endpoint.WriteJSON(w, http.StatusOK, answer)
@@ -90,6 +109,11 @@ func (e Edge) admit(w http.ResponseWriter, r *http.Request, call *verify.Call, f
 	}
 	return v
 }
+
+// heldBody is a request's body in memory. Its method Bytes saves the bridge from copying it.
+type heldBody struct{ *bytes.Buffer }
+
+func (heldBody) Close() error { return nil }
 
 // describeAllowance sets the rate limit's headers. Retry-After is left out when JSON-RPC replies say it, since on the
 // redirect to those it would ask the client to wait before it fetches them.
