@@ -113,6 +113,10 @@ bench *flags:
 bench-scale *flags:
     scripts/bench -bench=Scale -rounds=3 -seconds=1 "$@"
 
+# Send a gateway three times the calls that it can answer. Needs Linux and root
+bench-overload *flags:
+    scripts/bench -bench=Overload "$@"
+
 # Compare a bridged stdio server with supergateway and mcp-proxy. Needs Linux
 bench-bridge:
     scripts/bench-bridge

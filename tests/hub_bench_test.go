@@ -32,9 +32,9 @@ func BenchmarkHubCalls(b *testing.B) {
 				for _, p := range g.Backends {
 					p.Mute()
 				}
-				processes := map[string]*Process{"gateway": g.Auth}
+				processes := map[string][]*Process{"gateway": {g.Auth}}
 				if g.Deployed {
-					processes = map[string]*Process{"auth": g.Auth, "traefik": g.Backends["traefik"], "hub": g.Backends[Hub]}
+					processes = map[string][]*Process{"auth": {g.Auth}, "traefik": {g.Backends["traefik"]}, "hub": {g.Backends[Hub]}}
 				}
 				interleave(b, loads, processes)
 				fmt.Printf("%-10s %-9s direct %5.0f calls/s, through the hub %5.0f: %.2fx\n", name, service, loads[0].median().Rate, loads[1].median().Rate,

@@ -5,7 +5,9 @@ package tests
 import (
 	"flag"
 	"fmt"
+	"math"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -17,7 +19,10 @@ import (
 var (
 	rounds  = flag.Int("rounds", 5, "how many times each load runs")
 	seconds = flag.Int("seconds", 2, "how long each run lasts")
+	only    = flag.String("only", "", "run only the loads whose names match this `expression`")
 )
+
+func chosen(name string) bool { return regexp.MustCompile(*only).MatchString(name) }
 
 // wrkScript sends one request for each line of a file, in turn. $ in a header or the body stands for the line.
 const wrkScript = `
@@ -72,11 +77,12 @@ func verifyLoad(name, url, service string, tokens []string) *load {
 // callLoad sends small tool calls.
 func callLoad(name, url, host string, tokens []string) *load {
 	return &load{name: name, method: "POST", url: url, body: ToJSON(ToolCall(1, "read", Object{"path": "a.md"})), lines: tokens, connections: 32,
-		headers: []string{"Authorization", "Bearer $", "Host", host, "Content-Type", "application/json"}}
+		headers: []string{"Authorization", "Bearer $", "Host", host, "Content-Type", "application/json", "Accept", "application/json, text/event-stream"}}
 }
 
 // interleave runs the loads in turn, once to warm up and then several times over.
-func interleave(b *testing.B, loads []*load, processes map[string]*Process) {
+func interleave(b *testing.B, loads []*load, processes map[string][]*Process) {
+	loads = slices.DeleteFunc(slices.Clone(loads), func(l *load) bool { return !chosen(l.name) })
 	for round := range *rounds + 1 {
 		for _, l := range loads {
 			if run := l.run(b, *seconds, processes); round > 0 {
@@ -85,23 +91,23 @@ func interleave(b *testing.B, loads []*load, processes map[string]*Process) {
 			l.want = ""
 		}
 	}
+	for _, l := range loads {
+		l.profile(b)
+	}
 }
 
-func (l *load) run(b *testing.B, seconds int, processes map[string]*Process) measurement {
+func (l *load) run(b *testing.B, seconds int, processes map[string][]*Process) measurement {
 	dir := b.TempDir()
 	wrk := Command{Args: append([]string{
 		"wrk", "-t1", fmt.Sprint("-c", l.connections), fmt.Sprint("-d", seconds), "--timeout", "10s", "-s", WriteFile(b, filepath.Join(dir, "load.lua"), wrkScript),
 		l.url, "--", WriteFile(b, filepath.Join(dir, "lines"), strings.Join(l.lines, "\n")+"\n"), l.method, l.body, l.want,
 	}, l.headers...)}
-	before := map[string]float64{}
-	for name, p := range processes {
-		before[name] = p.CPUSeconds(b)
-	}
+	before := cpuSeconds(b, processes)
 	done := wrk.Run(b)
 	run := FromJSON[measurement](b, done.Await(b, `result (.*)`))
 	run.cpu = map[string]float64{"wrk": done.CPUSeconds(b) * 1e6 / run.Requests}
-	for name, p := range processes {
-		run.cpu[name] = (p.CPUSeconds(b) - before[name]) * 1e6 / run.Requests
+	for name, after := range cpuSeconds(b, processes) {
+		run.cpu[name] = (after - before[name]) * 1e6 / run.Requests
 	}
 	if !l.overloads {
 		Equal(b, l.name+": failed requests", run.Errors, 0)
@@ -109,12 +115,28 @@ func (l *load) run(b *testing.B, seconds int, processes map[string]*Process) mea
 	return run
 }
 
+func cpuSeconds(b *testing.B, processes map[string][]*Process) map[string]float64 {
+	used := map[string]float64{}
+	for name, group := range processes {
+		for _, p := range group {
+			used[name] += p.CPUSeconds(b)
+		}
+	}
+	return used
+}
+
 func (l *load) median() measurement {
+	if l.runs == nil {
+		return measurement{}
+	}
 	return slices.SortedFunc(slices.Values(l.runs), func(a, b measurement) int { return int(a.Rate - b.Rate) })[len(l.runs)/2]
 }
 
 // against returns the median, over the rounds, of l's throughput divided by other's in the same round.
 func (l *load) against(other *load) float64 {
+	if l.runs == nil || other.runs == nil {
+		return math.NaN()
+	}
 	var ratios []float64
 	for i, run := range l.runs {
 		ratios = append(ratios, run.Rate/other.runs[i].Rate)

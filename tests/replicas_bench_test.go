@@ -25,7 +25,7 @@ func BenchmarkReplicas(b *testing.B) {
 		d.Do(b, append([]string{"docker", "update", "--cpus", "0.1"}, strings.Fields(d.Do(b, "scripts/compose", "ps", "--quiet", "auth"))...)...)
 		interleave(b, loads[replicas], nil)
 	}
-	for i, link := range []string{"HTTP/2", "HTTP/1.1"} {
+	for i, link := range []string{"mcp-auth", "mcp-auth-body-small"} {
 		one, three := loads["1"][i], loads["3"][i]
 		fmt.Printf("%s: %.0f answers/s with one replica (%.2f%% failed) and %.0f with three (%.2f%%), %.1fx\n",
 			link, one.median().Rate, one.percentFailed(), three.median().Rate, three.percentFailed(), three.median().Rate/one.median().Rate)

@@ -114,12 +114,16 @@ func BenchmarkScale(b *testing.B) {
 	fmt.Print(small.redis(b, "EVAL", sizesScript, "0"))
 
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "\n\trequests/s\twith 10x\ttimes as slow")
+	fmt.Fprintln(table, "\n\trequests/s\twith 10x\ttimes as slow\tCPU µs with 10x: auth\tRedis")
 	smallLoads, largeLoads := small.loads(b), large.loads(b)
 	for i, one := range smallLoads {
 		ten := largeLoads[i]
-		interleave(b, []*load{one, ten}, nil)
-		fmt.Fprintf(table, "%s\t%.0f\t%.0f\t%.2f\n", one.name, one.median().Rate, ten.median().Rate, one.against(ten))
+		if !chosen(one.name) {
+			continue
+		}
+		interleave(b, []*load{one, ten}, map[string][]*Process{"auth": {small.Auth, large.Auth}, "Redis": {small.Redis, large.Redis}})
+		fmt.Fprintf(table, "%s\t%.0f\t%.0f\t%.2f\t%.0f\t%.0f\n", one.name, one.median().Rate, ten.median().Rate, one.against(ten),
+			ten.median().cpu["auth"], ten.median().cpu["Redis"])
 	}
 	Must(b, table.Flush())
 	fmt.Printf("after the runs the larger auth holds %d MB\n", large.Auth.ResidentMegabytes(b))
