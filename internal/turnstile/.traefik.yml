@@ -3,4 +3,4 @@ displayName: turnstile
 type: middleware
 import: mcpgate/internal/turnstile
 summary: Bounds the requests that wait for ForwardAuth, and lets callers take turns.
-testData: {exit: true}
+testData: {"off": false}

@@ -12,6 +12,7 @@ import (
 	"io"
 	"math/rand"
 	"net/http"
+	"net/http/httptrace"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -19,7 +20,7 @@ import (
 
 const (
 	// While fewer than calm requests are inside, one in sample is counted for them all, since interpreted code is slow.
-	sample, calm = 16, 64
+	sample, calm = 16, 96
 	// longestStay frees the place of a call that auth holds for approval.
 	longestStay = 2 * time.Second
 )
@@ -30,13 +31,12 @@ const overloaded = `{"error":"temporarily_unavailable","error_description":` +
 var (
 	shared   = newQueue() // By all routes, as auth is.
 	arrivals uint32
-	stayKey  = new(int)
 )
 
 // Config is the middleware's settings.
 type Config struct {
-	// Exit makes it the half that comes after ForwardAuth.
-	Exit bool
+	// Off lets every request pass. Traefik takes no plugin without a setting.
+	Off bool
 }
 
 // CreateConfig returns the default settings. Traefik calls it by this name.
@@ -44,13 +44,8 @@ func CreateConfig() *Config { return &Config{} }
 
 // New returns the middleware. Traefik calls it by this name, with these parameters.
 func New(_ context.Context, next http.Handler, config *Config, _ string) (http.Handler, error) {
-	if config.Exit {
-		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if stay, ok := r.Context().Value(stayKey).(*time.Timer); ok {
-				end(stay)
-			}
-			next.ServeHTTP(w, r)
-		}), nil
+	if config.Off {
+		return next, nil
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if atomic.LoadInt32(&shared.inside) < calm && atomic.AddUint32(&arrivals, 1)%sample != 0 {
@@ -61,7 +56,7 @@ func New(_ context.Context, next http.Handler, config *Config, _ string) (http.H
 	}), nil
 }
 
-// count serves a request that takes a place.
+// count serves a request that takes a place, until auth has answered.
 func count(w http.ResponseWriter, r *http.Request, next http.Handler) {
 	places, turn := shared.join(r.Header.Get("Authorization") + r.Header.Get("X-Api-Key"))
 	if places == 0 {
@@ -76,8 +71,10 @@ func count(w http.ResponseWriter, r *http.Request, next http.Handler) {
 		<-turn
 	}
 	stay := time.AfterFunc(longestStay, func() { shared.leave(places) })
-	defer end(stay) // For a request that auth refuses, and so never reaches the exit.
-	next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), stayKey, stay)))
+	defer end(stay) // Traefik's interpreter would hang if this were a closure.
+	// The first response that is read for this request is ForwardAuth's.
+	trace := &httptrace.ClientTrace{GotFirstResponseByte: func() { end(stay) }}
+	next.ServeHTTP(w, r.WithContext(httptrace.WithClientTrace(r.Context(), trace)))
 }
 
 // end frees a request's place, unless that has been done.

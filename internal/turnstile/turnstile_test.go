@@ -4,13 +4,14 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httptrace"
 	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 )
 
-// site is the two halves around an auth that answers one call a millisecond, before a backend that takes a minute.
+// site is the turnstile before an auth that answers one call a millisecond, before a backend that takes a minute.
 type site struct {
 	http.Handler
 	all sync.WaitGroup
@@ -26,7 +27,6 @@ func withSite(t *testing.T, test func(*site)) {
 	synctest.Test(t, func(t *testing.T) {
 		shared = newQueue()
 		s := &site{answered: map[string]int{}, refused: map[string]int{}, longest: map[string]time.Duration{}}
-		exit, _ := New(t.Context(), http.HandlerFunc(func(http.ResponseWriter, *http.Request) { time.Sleep(time.Minute) }), &Config{Exit: true}, "")
 		s.Handler, _ = New(t.Context(), http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			switch s.ask(); r.Header.Get("Authorization") {
 			case "dead":
@@ -35,7 +35,10 @@ func withSite(t *testing.T, test func(*site)) {
 			case "held":
 				time.Sleep(25 * time.Second)
 			}
-			exit.ServeHTTP(w, r)
+			if trace := httptrace.ContextClientTrace(r.Context()); trace != nil {
+				trace.GotFirstResponseByte()
+			}
+			time.Sleep(time.Minute)
 		}), CreateConfig(), "")
 		test(s)
 		s.all.Wait()

@@ -12,13 +12,13 @@ http:
   middlewares:
     mcp-auth:
       chain:
-        middlewares: [https-only, mcp-cors, mcp-enter, mcp-verify, mcp-exit, mcp-read-body, mcp-path]
+        middlewares: [https-only, mcp-cors, mcp-turnstile, mcp-verify, mcp-read-body, mcp-path]
 
     # mcp-auth for a service with tool rules: auth sees the body. Traefik allocates the whole of
     # maxBodySize for each request, so the token is checked first, and strangers cost nothing.
     mcp-auth-body:
       chain:
-        middlewares: [https-only, mcp-cors, mcp-enter, mcp-verify-caller, mcp-exit, mcp-read-body, mcp-verify-body, mcp-path]
+        middlewares: [https-only, mcp-cors, mcp-turnstile, mcp-verify-caller, mcp-read-body, mcp-verify-body, mcp-path]
 
     # The same, but fast, for a second router that takes only bodies under 10,000 bytes.
     mcp-auth-body-small:
@@ -28,12 +28,12 @@ http:
     # For the gateway's own hub alone: it is given a credential with which it calls the other services as its caller.
     mcp-auth-hub:
       chain:
-        middlewares: [https-only, mcp-cors, mcp-enter, mcp-verify-hub, mcp-exit, mcp-read-body, mcp-path]
+        middlewares: [https-only, mcp-cors, mcp-turnstile, mcp-verify-hub, mcp-read-body, mcp-path]
 
     # The same, but faster, for a second router that takes only bodies under 10,000 bytes.
     mcp-auth-hub-small:
       chain:
-        middlewares: [https-only, mcp-cors, mcp-enter, mcp-verify-hub, mcp-exit, mcp-read-small-body, mcp-path]
+        middlewares: [https-only, mcp-cors, mcp-turnstile, mcp-verify-hub, mcp-read-small-body, mcp-path]
 
     https-only:
       headers:
@@ -49,27 +49,16 @@ http:
         accessControlExposeHeaders: [WWW-Authenticate, Mcp-Session-Id, Mcp-Protocol-Version, Retry-After, "*"]
         accessControlMaxAge: 7200
 
-    # Around ForwardAuth, these bound the requests that wait for auth. The plugin is internal/turnstile.
-    mcp-enter:
+    # Bounds the requests that wait for the ForwardAuth after it. The plugin is internal/turnstile.
+    mcp-turnstile:
       # {{ if env "TRAEFIK_EXPERIMENTAL_LOCALPLUGINS_TURNSTILE_MODULENAME" }}
       plugin:
-        turnstile: {exit: false}
+        turnstile: {"off": false}
       # {{ else }}
-      chain: {middlewares: [no-change]}
-      # {{ end }}
-
-    mcp-exit:
-      # {{ if env "TRAEFIK_EXPERIMENTAL_LOCALPLUGINS_TURNSTILE_MODULENAME" }}
-      plugin:
-        turnstile: {exit: true}
-      # {{ else }}
-      chain: {middlewares: [no-change]}
-      # {{ end }}
-
-    # For a Traefik that started without that plugin.
-    no-change:
+      # For a Traefik that started without the plugin. It changes nothing.
       headers:
         customRequestHeaders: {X-Auth-None: ""}
+      # {{ end }}
 
     mcp-verify:
       forwardAuth: &verify
@@ -117,7 +106,7 @@ http:
     mcp-verify-small-body:
       # {{ if env "MCPGATE_PLUGIN_SHOWS_BODY" }}
       chain:
-        middlewares: [mcp-unshow-body, mcp-show-body, mcp-enter, mcp-verify-shown-body, mcp-exit]
+        middlewares: [mcp-unshow-body, mcp-show-body, mcp-turnstile, mcp-verify-shown-body]
       # {{ else }}
       # For a Traefik that started with no plugin, or with an earlier one.
       forwardAuth:
