@@ -84,6 +84,8 @@ func TestATranslatedCallRepeatsMarkedArgumentsInHeaders(t *testing.T) {
 		case m.Method == "tools/list":
 			reply(w, m, `{"tools":[{"name":"a","inputSchema":{"properties":{"absent":{"x-mcp-header":"Absent"},"bad":{"x-mcp-header":"a b"},
 				"outer":{"properties":{"n":{"x-mcp-header":"`+*mark.Load()+`"}}}}}}]}`)
+		case m.Method != "tools/call":
+			_, _ = w.Write(jsonrpc.ErrorReply(m.ID, jsonrpc.CodeMethodNotFound, "no").Raw)
 		case r.Header.Get("Mcp-Param-"+*mark.Load()) != "7" || r.Header["Mcp-Param-Absent"] != nil:
 			_, _ = w.Write(jsonrpc.ErrorReply(m.ID, jsonrpc.CodeHeaderMismatch, "mismatch").Raw)
 		default:
