@@ -40,7 +40,8 @@ func TestWhatTheComposeScriptTellsDocker(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	Must(t, os.CopyFS(filepath.Join(dir, "traefik"), os.DirFS(filepath.Join(Root(), "traefik"))))
-	for _, file := range []string{"scripts/compose", "docker-compose.yml", "mcp-fetch/docker-compose.yml", "internal/wholebody/wholebody.go"} {
+	for _, file := range []string{"scripts/compose", "docker-compose.yml", "mcp-fetch/docker-compose.yml", "internal/wholebody/wholebody.go",
+		"internal/turnstile/turnstile.go"} {
 		WriteFile(t, filepath.Join(dir, file), ReadFile(t, Root(), file))
 	}
 	Must(t, os.Chmod(WriteFile(t, filepath.Join(dir, "bin/docker"), "#!/bin/sh\necho \"$@\"; env\n"), 0o755))

@@ -120,7 +120,9 @@ func TestAServiceThatIsDroppedInAppearsWithNoNewSignIn(t *testing.T) {
 			dropIn(t, g, map[string]string{"first": first["first"], "late": late})
 			for i, session := range sessions {
 				Until(t, "a notification", func() bool { return changes[i].Load() > 0 })
-				Contains(t, session.ToolNames(), "first_old", "late_new")
+				// A list does not wait long for a service that is slow to answer.
+				Until(t, "the new tool", func() bool { return strings.Contains(session.ToolNames(), "late_new") })
+				Contains(t, session.ToolNames(), "first_old")
 				Equal(t, "the call", session.Call("late_new", nil), "new done")
 			}
 		})

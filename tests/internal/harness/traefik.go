@@ -80,6 +80,9 @@ func startTraefik(t Scope, settings Settings, release *Release) *Gateway {
 	if settings[WithoutPlugin] == "" {
 		maps.Copy(static, installPlugin(t, dir))
 	}
+	if release != nil { // Its compose file does not set this, and its auth would not look for a body in a header.
+		delete(static, "MCPGATE_PLUGIN_SHOWS_BODY")
+	}
 	if proxies := settings["TRUSTED_PROXIES"]; proxies != "" {
 		maps.Copy(static, trustProxies(t, proxies))
 	}
