@@ -176,7 +176,7 @@ func overload(b *testing.B, g *Gateway, url, host string, tenths int) {
 	small := ToJSON(ToolCall(1, "read", Object{"path": "a.md"}))
 	large := ToJSON(ToolCall(1, "read", Object{"path": "a.md", "rows": FromJSON[any](b, "["+strings.Repeat(`{"a":1},`, 1200)+"0]")}))
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	defer table.Flush()
+	defer func() { Must(b, table.Flush()) }()
 	fmt.Fprintln(table, "\n\tpeak/s\tanswered\tp50 ms\trefused/s\tp50 ms\tp99 ms\tfailed\tp99 ms, failed: another user\trefresh\thealth")
 	for _, s := range []surge{
 		{"small calls, waiting as told", small, tokens, true}, {"10 KB calls, waiting as told", large, tokens, true},
