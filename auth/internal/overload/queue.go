@@ -21,8 +21,9 @@ const (
 	// maxLag is how long input may wait before calls queue. It is measured this often while there are calls.
 	maxLag = 10 * time.Millisecond
 	// patience is the wait beyond which a call is refused. The queue has room for as many as left it in the last such period.
+	// minRoom is above what the turnstile lets through to a slow replica, so that a call is not refused after a wait in Traefik.
 	patience         = 500 * time.Millisecond
-	minRoom, maxRoom = 64, 2000
+	minRoom, maxRoom = 256, 2000
 	// A refusal costs up to half of what a cheap call does, so clients that retry at once could leave no CPU for answers.
 	// One refusal is therefore earned by each refusalPrice of CPU time. Without one, a call may wait stretch times as long.
 	refusalPrice = 400 * time.Microsecond
