@@ -4,6 +4,7 @@ package tests
 
 import (
 	"flag"
+	"fmt"
 	"math/rand/v2"
 	"strings"
 	"testing"
@@ -19,21 +20,24 @@ var (
 )
 
 func TestKillingAnyPartSignsNobodyOut(t *testing.T) {
-	EachWith(t, noOAuthLimit, func(t *testing.T, g *Gateway) {
+	EachWith(t, noOAuthLimit.With(Settings{"ALLOWED_GITHUB_USERS": "*"}), func(t *testing.T, g *Gateway) {
+		const each = 10 // One user may not refresh often enough to last through many kills.
 		random := rand.New(rand.NewPCG(*killSeed, 9))
-		underPacedLoad(t, g, 0, func(awaitProgress func()) {
-			for range *kills {
-				time.Sleep(time.Duration(random.IntN(40_000)) * time.Microsecond)
-				if g.Deployed && random.IntN(2) == 0 {
-					g.Redis.Kill()
-					g.RestartRedis()
-				} else {
-					g.Auth.Kill()
-					g.Restart(nil)
+		for left := *kills; left > 0 && !t.Failed(); left -= each {
+			underPacedLoad(t, g, fmt.Sprint("user", left), 0, func(awaitProgress func()) {
+				for range min(left, each) {
+					time.Sleep(time.Duration(random.IntN(40_000)) * time.Microsecond)
+					if g.Deployed && random.IntN(2) == 0 {
+						g.Redis.Kill()
+						g.RestartRedis()
+					} else {
+						g.Auth.Kill()
+						g.Restart(nil)
+					}
+					awaitProgress()
 				}
-				awaitProgress()
-			}
-		})
+			})
+		}
 	})
 }
 
