@@ -104,12 +104,9 @@ import_images() {
 
   # Containers reach no registry, so the Go image brings the modules, and a warm build cache to save time.
   local go=$cache/go-image
-  (
-    export GOMODCACHE=$go/mod GOCACHE=$go/cache CGO_ENABLED=0 GOFLAGS=-modcacherw
-    go mod download
-    with_memory go build -trimpath ./auth ./cmd/... ./mcp-*/.
-    go build -trimpath -o "$go/echo" ./tests/internal/echo
-  )
+  GOMODCACHE=$go/mod GOFLAGS=-modcacherw go mod download
+  need_compiled
+  CGO_ENABLED=0 go build -trimpath -o "$go/echo" ./tests/internal/echo
   new_root echo "$go/echo"
   import echo 'CMD ["/bin/echo"]' 'ENV LISTEN_ADDR=:9000'
 

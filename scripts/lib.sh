@@ -77,6 +77,16 @@ need_s3() { need_conda weed seaweedfs=4.18 weed; }
 # Gitea is the real API server of the tests. It uses this machine's git.
 need_gitea() { need_conda gitea gitea=1.25.5 gitea --no-deps; }
 
+# need_compiled compiles the programs with the flags of the images and archives, into the cache that test-compose's Go
+# image takes. This user's cache gets links to it, so that no other build with those flags compiles them again.
+need_compiled() {
+  local own=$cache/go-image/cache shared
+  GOCACHE=$own CGO_ENABLED=0 with_memory go build -trimpath ./auth ./cmd/... ./mcp-*/.
+  shared=$(go env GOCACHE)
+  mkdir -p "$shared"
+  cp -rln "$own/." "$shared" 2>/dev/null || true # Without them, those builds are only slower.
+}
+
 # need_node installs the npm packages pinned in tests/tools/node, and puts their commands on PATH.
 need_node() {
   need_packages npm:npm

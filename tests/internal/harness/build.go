@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -38,10 +37,10 @@ func Main(m *testing.M) {
 func Suite() Scope { return suite }
 
 // Root returns the project's root folder.
-func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..", "..")
-}
+func Root() string { return root }
+
+// go test starts a test in its package's folder, which is tests.
+var root, _ = filepath.Abs("..")
 
 var build = sync.OnceValues(func() (string, error) {
 	// go test caches a result until a file that the test looked at changes, and it cannot see what go build reads.
