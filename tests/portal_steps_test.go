@@ -40,7 +40,7 @@ func TestOnLoopbackThePortalSaysThatHostedClientsCannotConnect(t *testing.T) {
 				page.Expect(t, 200, warning, `href="`+remedy+`"`)
 			}
 		}
-		browser.Visit(g.Issuer+remedy).Expect(t, 200, "tunnel", "PUBLIC_URL=https://")
+		browser.Visit(g.Issuer+remedy).Expect(t, 200, "up --domain", "tunnel", "PUBLIC_URL=https://")
 	})
 }
 
