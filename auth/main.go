@@ -57,7 +57,7 @@ func run(ctx context.Context) error {
 		return err
 	}
 	// Garbage is collected sooner as the caches fill, where Go would let the heap double.
-	go daemon.PaceGC(ctx, daemon.Garbage{Bytes: 12 << 20, MinPercent: 60, MaxPercent: 100})
+	go daemon.PaceGC(ctx, daemon.Garbage{Bytes: 12 << 20, MinPercent: 45, MaxPercent: 100})
 	group, ctx := errgroup.WithContext(ctx)
 	if linkAddress != "" {
 		link, err := daemon.Listen(ctx, linkAddress, "INTERNAL_H2_ADDR")
