@@ -143,6 +143,16 @@ func (m *httpsModes) testProxy(t *testing.T) {
 		})
 		m.serveProxy(t, listener)
 	}
+	// A tunnel connects as soon as it can, and keeps its connection.
+	tunnel := &http.Client{Transport: &http.Transport{}}
+	defer tunnel.CloseIdleConnections()
+	Until(t, "an answer for a tunnel that connected while Traefik started", func() bool {
+		request, err := http.NewRequestWithContext(t.Context(), http.MethodHead, "http://127.0.0.1:8080/.well-known/oauth-authorization-server", nil)
+		Must(t, err)
+		request.Host = "auth." + Domain
+		resp, err := tunnel.Do(request)
+		return err == nil && resp.Body.Close() == nil && resp.StatusCode == http.StatusOK
+	})
 	Contains(t, up.Expect(t, 0).Stdout(), "ok       proxy              auth."+Domain, "ok       proxy              mcp-other."+Domain)
 	Equal(t, "what is published", m.d.Do(t, "docker", "port", "mcpgate-traefik-1"), "8080/tcp -> 127.0.0.1:8080")
 	m.expectServices(t)

@@ -7,4 +7,6 @@ services:
       HTTPS_MODE: proxy
       TRAEFIK_ENTRYPOINTS_PLAIN_ADDRESS: :8080
       TRAEFIK_ENTRYPOINTS_PLAIN_TRANSPORT_LIFECYCLE_GRACETIMEOUT: 8s
+      # A connection that arrives before that route is loaded gets 404s for as long as it lasts, so it is closed after one.
+      TRAEFIK_ENTRYPOINTS_PLAIN_TRANSPORT_KEEPALIVEMAXREQUESTS: "1"
       TRAEFIK_ENTRYPOINTS_WEBSECURE_PROXYPROTOCOL_TRUSTEDIPS: 127.0.0.1
