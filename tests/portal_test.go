@@ -44,6 +44,15 @@ func TestThePortalRefusesForgedForms(t *testing.T) {
 	})
 }
 
+func TestARefusedKeysFormKeepsWhatWasChosen(t *testing.T) {
+	EachWith(t, nil, func(t *testing.T, g *Gateway) {
+		page := g.Browser(t, "bob").Visit(g.Issuer + "/account/keys")
+		page = page.SubmitTo("/account/keys", "name", "brief", "days", "1", "services", Notes, "rate", "ten")
+		page.Expect(t, 400, "a rate is a number", `<option value="1" selected>`, `value="mcp-notes" checked>`)
+		Lacks(t, page.Body, `value="mcp-echo" checked>`)
+	})
+}
+
 func TestAnIdleSessionExpires(t *testing.T) {
 	EachWith(t, Settings{"SESSION_TIMEOUT": "2"}, func(t *testing.T, g *Gateway) {
 		browser := g.Browser(t, "bob")

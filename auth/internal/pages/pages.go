@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"net/http"
 	"path"
+	"slices"
 	"strings"
 	"sync"
 
@@ -38,6 +39,7 @@ func functions() template.FuncMap {
 	return template.FuncMap{
 		"plain": plain, "when": when, "until": until, "count": count,
 		"indent": indent, "join": strings.Join, "quote": quote, "shell": shell.Quote,
+		"has": slices.Contains[[]string],
 		"list": func(items ...any) []any { return items },
 	}
 }
