@@ -16,3 +16,13 @@ func TestWhatAPersonChangesOnTheFormDecidesTheHubsReach(t *testing.T) {
 		apps.SubmitTo("/apps/services", "reach", "all").Expect(t, 200, "Reaches all your services")
 	})
 }
+
+func TestAnAppsServicesAreListedWithCommas(t *testing.T) {
+	EachWith(t, nil, func(t *testing.T, g *Gateway) {
+		g.Register(t, "none").SignIn("bob", Hub)
+		browser := g.Browser(t, "bob")
+		form := browser.Visit(g.Issuer + "/account/apps").Form("/apps/services")
+		form.Form["services"] = []string{Notes, Fetch}
+		browser.Send(form).Expect(t, 200, "Reaches only mcp-fetch, mcp-notes")
+	})
+}

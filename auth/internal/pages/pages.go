@@ -39,7 +39,7 @@ func functions() template.FuncMap {
 	return template.FuncMap{
 		"plain": plain, "when": when, "until": until, "count": count,
 		"indent": indent, "join": strings.Join, "quote": quote, "shell": shell.Quote,
-		"has": slices.Contains[[]string],
+		"fields": strings.Fields, "has": slices.Contains[[]string],
 		"list": func(items ...any) []any { return items },
 	}
 }
