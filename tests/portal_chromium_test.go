@@ -54,8 +54,16 @@ func TestChromiumUsesThePortal(t *testing.T) {
 // Every page must fit a phone and a desktop, in both colour schemes.
 func TestEveryPageFitsItsWindow(t *testing.T) {
 	t.Parallel()
-	g := StartTraefik(t, Settings{"APPROVAL_WAIT": "0", PolicyText: askPolicy +
-		"credentials: [{service: mcp-other, header: X-Api-Key, paste: Your weather API key}]\n" + `tiers:
+	g := StartTraefik(t, Settings{"APPROVAL_WAIT": "0", PolicyText: askPolicy + `credentials:
+  - {service: mcp-other, header: X-Api-Key, paste: Your weather API key}
+  - service: mcp-fetch
+    header: Authorization
+    oauth:
+      name: mcp.tracker.internal.example.com
+      authorize_url: https://tracker.gate.test/authorize
+      token_url: https://tracker.gate.test/token
+      client_id: mcpgate
+tiers:
   free: {who: everyone, rate: [60/minute, 1000/month], lifetime: 90d, default: true}
   pro: {who: alice, rate: [600/minute, 250000/month]}
   trial: {who: alice, rate: 10/day}
