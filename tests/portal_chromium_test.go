@@ -51,6 +51,22 @@ func TestChromiumUsesThePortal(t *testing.T) {
 	})
 }
 
+func TestConsentOffersTheHubsServicesOnlyWithTheHub(t *testing.T) {
+	Each(t, func(t *testing.T, g *Gateway) {
+		browser, client := g.Chromium(t), g.Register(t, "none")
+		offered := func() string {
+			return browser.Evaluate(`String(document.querySelector("[data-reach]").checkVisibility())`)
+		}
+		browser.Visit(client.AuthorizeURL("resource", g.URL(Hub)))
+		Equal(t, "the choice, for a client that asks for the hub", offered(), "true")
+		browser.Visit(client.AuthorizeURL("resource", ""))
+		for service, want := range map[string]string{Notes: "false", Hub: "true"} {
+			browser.Do(chromedp.Click(chromedp.CSS("[name=service][value=" + service + "]")))
+			Equal(t, "the choice, with "+service, offered(), want)
+		}
+	})
+}
+
 // Every page must fit a phone and a desktop, in both colour schemes.
 func TestEveryPageFitsItsWindow(t *testing.T) {
 	t.Parallel()
