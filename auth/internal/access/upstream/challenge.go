@@ -21,6 +21,8 @@ const (
 	// pauseSuffix marks a token that was refused just after its refresh. For pauseLifetime, that causes no further refresh.
 	pauseSuffix   = ":pause"
 	pauseLifetime = time.Minute
+	// idleRetryAfter lengthens retryAfter for a stream that only waits, so that idle clients do not press a provider that is down.
+	idleRetryAfter = 30 * time.Second
 )
 
 // demand is what a server's challenges have asked of a user. Source keeps it from applying to another server.
@@ -116,10 +118,15 @@ func (s Service) noteDemand(ctx context.Context, user string, c credentials.Cred
 	})
 }
 
-// HasOtherToken reports whether the user is connected, with a token other than the one of this digest.
+// HasOtherToken reports whether the user has a usable token other than the one of this digest. It refreshes one that is
+// due, since a client that connected during an outage has no tools, and so makes no call that would.
 func (s Service) HasOtherToken(ctx context.Context, user string, c credentials.Credential, digest string) (bool, error) {
-	_, g, err := s.load(ctx, user, c)
-	return g != nil && g.digest(c) != digest, err
+	conn, g, err := s.load(ctx, user, c)
+	if g == nil || g.digest(c) == digest || (conn.State == Unreachable && time.Since(conn.Lease) < idleRetryAfter) {
+		return false, err
+	}
+	_, state, err := s.fresh(ctx, user, c, "")
+	return state == Connected, err
 }
 
 // Lacking returns the scopes that a hosted server has demanded since the user connected.

@@ -226,3 +226,26 @@ func TestAProviderMayInsistOnBasicAuthentication(t *testing.T) {
 		expectHeader(t, s, p.credential, Connected, "Bearer a2")
 	})
 }
+
+func TestAStreamThatWaitsHearsOfTheEndOfAnOutage(t *testing.T) {
+	withConnection(t, func(t *testing.T, s Service, p *provider) {
+		wait := func(d time.Duration) (changed bool) {
+			for deadline := time.Now().Add(d); !changed && time.Now().Before(deadline); time.Sleep(time.Second) {
+				var err error
+				changed, err = s.HasOtherToken(t.Context(), ann.User, p.credential, "")
+				must(t, err)
+			}
+			return changed
+		}
+		p.set(func() { p.down, p.requests = true, 0 })
+		time.Sleep(time.Hour)
+		if wait(time.Minute) {
+			t.Fatal("a token that has expired ended the wait")
+		}
+		p.expectRequests(t, 2)
+		p.set(func() { p.down = false })
+		if !wait(time.Minute) {
+			t.Fatal("the provider is back, and the wait goes on")
+		}
+	})
+}
