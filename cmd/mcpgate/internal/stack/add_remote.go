@@ -43,11 +43,14 @@ func (s *NewService) SetRemote(address string, headers []string) (err error) {
 // replaceMCPRemote turns an entry that runs mcp-remote into one with its URL. That program signs in one person, through
 // a browser on its own machine.
 func (s *NewService) replaceMCPRemote() error {
-	command, _ := serversfile.ForUnix(s.Command) // completeCommand reports what is wrong with it.
+	inner := *s // A copy, since completeCommand unwraps any other command, and reports what is wrong with it.
+	inner.Command, _ = serversfile.ForUnix(s.Command)
+	inner.Env = map[string]string{}
 	launchers := []string{"npx", "bunx", "pnpx", "pnpm", "yarn", "npm", "bun", "mcp-remote"}
-	if len(command) == 0 || !slices.Contains(launchers, path.Base(command[0])) {
+	if len(inner.Command) == 0 || inner.unwrap() != nil || !slices.Contains(launchers, path.Base(inner.Command[0])) {
 		return nil
 	}
+	command := inner.Command
 	command[0] = path.Base(command[0])
 	at := slices.IndexFunc(command, mcpRemotePackage.MatchString)
 	isURL := func(word string) bool {
