@@ -20,15 +20,42 @@ type Route struct {
 	Segments []Segment
 	// Query is always sent. A few descriptions put one in the path.
 	Query string
-	// Rivals are the paths of other operations that some arguments would turn this one's into, as /users/me is of /users/{id}.
+	// Rivals are the paths of other operations that some arguments would turn this one's into, as /users/me and
+	// /users/{id}:block are of /users/{id}.
 	Rivals []Rival
 }
 
 // Segment is a path segment. Its pieces alternate between escaped text and the name of a parameter, and begin with text.
 type Segment []string
 
-// Rival holds the unescaped text that another operation has in place of parameters, by the index of the segment.
-type Rival map[int]string
+// Rival holds the segments in which another operation has text in place of all or part of a parameter, by their index.
+type Rival map[int]Pattern
+
+// Pattern is a path segment's unescaped text in lower case, divided where it has a parameter.
+type Pattern []string
+
+func patternOf(written string) Pattern {
+	p := placeholder.Split(written, -1)
+	for i := range p {
+		p[i] = strings.ToLower(unescape(p[i]))
+	}
+	return p
+}
+
+// Matches reports whether some values of the parameters, none of them empty, would give the segment in any letter case.
+func (p Pattern) Matches(segment string) bool {
+	rest, ok := strings.CutPrefix(strings.ToLower(segment), p[0])
+	if len(p) == 1 {
+		return ok && rest == ""
+	}
+	for _, text := range p[1 : len(p)-1] {
+		if !ok || rest == "" {
+			return false
+		}
+		_, rest, ok = strings.Cut(rest[1:], text)
+	}
+	return ok && rest != "" && strings.HasSuffix(rest[1:], p[len(p)-1])
+}
 
 func (d *description) route(e *entry) (r Route, err error) {
 	prefix := d.base
@@ -99,7 +126,7 @@ func (d *description) rivals(e *entry, offset int) (rivals []Rival) {
 	return rivals
 }
 
-// rivalOf returns nothing unless theirs is own with text in place of some parameters.
+// rivalOf returns nothing unless theirs is own with text in place of some parameters, or with more text around them.
 func rivalOf(own, theirs []string, offset int) Rival {
 	if len(own) != len(theirs) {
 		return nil
@@ -108,13 +135,17 @@ func rivalOf(own, theirs []string, offset int) Rival {
 	for i := range own {
 		switch ownVaries, theirsVaries := strings.Contains(own[i], "{"), strings.Contains(theirs[i], "{"); {
 		case ownVaries && !theirsVaries:
-			rival[offset+i] = unescape(theirs[i])
+			rival[offset+i] = patternOf(theirs[i])
+		case ownVaries && own[i] != theirs[i] && textLength(theirs[i]) > textLength(own[i]):
+			rival[offset+i] = patternOf(theirs[i])
 		case !ownVaries && own[i] != theirs[i]:
 			return nil
 		}
 	}
 	return rival
 }
+
+func textLength(written string) int { return len(placeholder.ReplaceAllString(written, "")) }
 
 // baseURL returns the entry's url, or else the first server that the description gives for an operation.
 func (d *description) baseURL(e *entry) (*url.URL, error) {

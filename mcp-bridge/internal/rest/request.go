@@ -229,8 +229,8 @@ func (b *builder) escapedPath() (string, error) {
 		}
 	}
 	isReached := func(rival openapi.Rival) bool {
-		for i, text := range rival {
-			if !strings.EqualFold(routed(unescapeAll(segments[i])), text) {
+		for i, pattern := range rival {
+			if segment := unescapeAll(segments[i]); !pattern.Matches(routed(segment)) && !pattern.Matches(strings.TrimSpace(segment)) {
 				return false
 			}
 		}

@@ -167,3 +167,22 @@ func TestTheEntrysURLAndHeadersGoWithEveryRequest(t *testing.T) {
 		return fmt.Sprintln(r.Host, r.RequestURI, r.Header.Get("Authorization"), r.Header.Get("Accept"), r.Header["Content-Length"])
 	}), "api.test /v1/a?version=2 Basic dXNlcjpwYXNzd29yZA== text/csv, */*;q=0.1 [0]\n")
 }
+
+func TestAnArgumentCannotAddAnotherOperationsEnding(t *testing.T) {
+	f := newFixture(t, v3+`paths:
+  /jobs/{id}: {post: {operationId: job}}
+  /jobs/{id}:purge: {post: {operationId: purge}}
+  /jobs/{id}:undo:purge: {post: {}}
+  /jobs/old-{a}..{b}: {post: {}}
+  /jobs/{id}.csv: {get: {}}
+`)
+	const refused = "path that of another operation"
+	for call, want := range map[string]string{
+		"job 1:purge": refused, "job 1%3APURGE": refused, "job 1:purge;a": refused, "job 1;a:purge": refused, "job old-1..2": refused,
+		"purge 1:undo": refused, "purge 1": "/v1/jobs/1:purge", "job 1:purged": "/v1/jobs/1%3Apurged", "job :purge": "/v1/jobs/%3Apurge",
+		"job 1..2": "/v1/jobs/1..2", "job old-1..": "/v1/jobs/old-1..", "job 1.csv": "/v1/jobs/1.csv",
+	} {
+		tool, id, _ := strings.Cut(call, " ")
+		contains(t, f.call(tool, `{"id":"`+id+`"}`).sent(target), want)
+	}
+}
