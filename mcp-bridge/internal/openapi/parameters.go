@@ -107,6 +107,10 @@ func (d *description) isReserved(o *Operation, p *openapi3.Parameter) bool {
 		if scheme.In == p.In {
 			names = append(names, scheme.Name)
 		}
+		// RFC 6750 lets access_token stand for the header, and Google also takes its draft's name. One that is required is data.
+		if scheme.Prefix == "Bearer" && p.In == InQuery && !p.Required {
+			names = append(names, "access_token", "oauth_token")
+		}
 	}
 	switch p.In {
 	case InHeader:

@@ -186,3 +186,14 @@ func TestAnArgumentCannotAddAnotherOperationsEnding(t *testing.T) {
 		contains(t, f.call(tool, `{"id":"`+id+`"}`).sent(target), want)
 	}
 }
+
+func TestABearerTokenInTheQueryIsNoArgument(t *testing.T) {
+	const paths = `paths:
+  /a: {get: {parameters: [{name: access_token, in: query}, {name: oauth_token, in: query}, {name: q, in: query}]}}
+  /inspect: {get: {parameters: [{name: access_token, in: query, required: true}]}}
+`
+	f := newFixture(t, v3+paths+"components: {securitySchemes: {o: {type: oauth2}}}")
+	contains(t, f.call("get_a", `{"access_token":"other"}`).sent(target), "Nothing was sent", "It takes q.")
+	equal(t, "one that is the subject", f.call("get_inspect", `{"access_token":"a"}`).sent(target), "/v1/inspect?access_token=a")
+	equal(t, "with no scheme", newFixture(t, v3+paths).call("get_a", `{"access_token":"a"}`).sent(target), "/v1/a?access_token=a")
+}
