@@ -17,6 +17,11 @@ import (
 // BodyArgument is the name of the argument that holds a request's body.
 const BodyArgument = "body"
 
+const (
+	jsonPatchType  = "application/json-patch+json"
+	mergePatchType = "application/merge-patch+json"
+)
+
 // BodyKind says how a body is made from its argument.
 type BodyKind int
 
@@ -35,6 +40,8 @@ type Body struct {
 	// MediaType may be a range such as image/* for a FileBody.
 	MediaType string
 	Required  bool
+	// ObjectType replaces MediaType for a JSONBody that is an object, unless it is empty.
+	ObjectType string
 	// Fields are those that the description gives for a form.
 	Fields map[string]Field
 }
@@ -111,6 +118,12 @@ func (d *description) body(m *model, in *input) (*Body, error) {
 		b.MediaType = map[BodyKind]string{JSONBody: "application/json", MultipartBody: multipartType, TextBody: "text/plain"}[b.Kind]
 	}
 	switch b.Kind {
+	case JSONBody:
+		// A JSON Patch is always a list, yet Kubernetes gives one schema, an object, for every kind of patch.
+		if mediaType == jsonPatchType && written.Content[mergePatchType] != nil && shape.Names("object") {
+			b.ObjectType = mergePatchType
+			a.description = strings.TrimSpace("A JSON Merge Patch (RFC 7386): a list in it replaces the whole list. " + a.description)
+		}
 	case FormBody, MultipartBody:
 		if b.Fields, err = fields(b.Kind, media, a.schema, in); err != nil {
 			return nil, err

@@ -40,6 +40,9 @@ func (b *builder) body(raw json.RawMessage) (body []byte, err error) {
 	switch described.Kind {
 	case openapi.JSONBody:
 		body = raw
+		if isObject(raw) {
+			mediaType = cmp.Or(described.ObjectType, mediaType)
+		}
 	case openapi.TextBody:
 		if !isString(raw) {
 			return nil, errors.New("must be a string")

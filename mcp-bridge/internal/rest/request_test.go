@@ -119,10 +119,13 @@ func TestArguments(t *testing.T) {
 func TestBodies(t *testing.T) {
 	const upload = `multipart/form-data: {encoding: {f: {contentType: "image/png, image/gif"}, csv: {explode: false}},
   schema: {properties: {f: {format: binary}, many: {type: array, items: {contentMediaType: text/plain}}}}}`
+	const patches = "application/json-patch+json: &p {schema: {type: object}}, application/merge-patch+json: *p"
 	const disposition = "--B\nContent-Disposition: form-data; name="
 	for _, c := range []struct{ content, body, want string }{
 		{"application/xml: {}, application/json: {}", `[{"id":18446744073709551615,"a":1.0,"b":null}]`, `application/json [{"id":18446744073709551615,"a":1.0,"b":null}]`},
 		{"application/merge-patch+json: {}", `"text"`, `application/merge-patch+json "text"`},
+		{patches, `{"a":null}`, `application/merge-patch+json {"a":null}`},
+		{patches, `[{"op":"remove","path":"/a"}]`, `application/json-patch+json [{"op":"remove","path":"/a"}]`},
 		{`"*/*": {}`, `false`, `application/json false`},
 		{"application/json: {}", `null`, "the argument body is required"},
 		{"application/xml: {schema: {type: object}}", `"<a>é</a>"`, "application/xml <a>é</a>"},
