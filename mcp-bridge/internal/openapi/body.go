@@ -42,7 +42,7 @@ type Body struct {
 	Required  bool
 	// ObjectType replaces MediaType for a JSONBody that is an object, unless it is empty.
 	ObjectType string
-	// Fields are those that the description gives for a form.
+	// Fields are those that the description gives for a form. A JSONBody has them if it is sent as multipart when it holds a file.
 	Fields map[string]Field
 }
 
@@ -123,6 +123,13 @@ func (d *description) body(m *model, in *input) (*Body, error) {
 		if mediaType == jsonPatchType && written.Content[mergePatchType] != nil && shape.Names("object") {
 			b.ObjectType = mergePatchType
 			a.description = strings.TrimSpace("A JSON Merge Patch (RFC 7386): a list in it replaces the whole list. " + a.description)
+		}
+		// Django REST framework offers both with one schema, and can read a file only from multipart.
+		if upload := written.Content[multipartType]; upload != nil {
+			all, _ := fields(MultipartBody, upload, a.schema, in) // A fault there leaves the body as JSON.
+			if slices.ContainsFunc(slices.Collect(maps.Values(all)), func(f Field) bool { return f.IsFile }) {
+				b.Fields, a.adapt = all, b.showFiles
+			}
 		}
 	case FormBody, MultipartBody:
 		if b.Fields, err = fields(b.Kind, media, a.schema, in); err != nil {

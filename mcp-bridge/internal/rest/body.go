@@ -43,6 +43,9 @@ func (b *builder) body(raw json.RawMessage) (body []byte, err error) {
 		if isObject(raw) {
 			mediaType = cmp.Or(described.ObjectType, mediaType)
 		}
+		if b.holdsFile(raw) {
+			body, mediaType, err = b.multipart(raw, "multipart/form-data")
+		}
 	case openapi.TextBody:
 		if !isString(raw) {
 			return nil, errors.New("must be a string")
@@ -55,10 +58,23 @@ func (b *builder) body(raw json.RawMessage) (body []byte, err error) {
 	case openapi.FormBody:
 		body, err = b.form(raw)
 	case openapi.MultipartBody:
-		body, mediaType, err = b.multipart(raw)
+		body, mediaType, err = b.multipart(raw, mediaType)
 	}
 	b.header.Set("Content-Type", mediaType)
 	return body, err
+}
+
+// holdsFile reports whether a JSON body has a field that only multipart can carry.
+func (b *builder) holdsFile(raw json.RawMessage) bool {
+	if b.operation.Body.Fields == nil || !isObject(raw) {
+		return false
+	}
+	for name, value := range jsonrpc.Members(raw) {
+		if b.operation.Body.Fields[name].IsFile && !isAbsent(value) {
+			return true
+		}
+	}
+	return false
 }
 
 // formFields returns the members of a form's argument.
@@ -128,7 +144,7 @@ func (b *builder) form(raw json.RawMessage) ([]byte, error) {
 	return []byte(strings.Join(all, "&")), nil
 }
 
-func (b *builder) multipart(raw json.RawMessage) (body []byte, mediaType string, err error) {
+func (b *builder) multipart(raw json.RawMessage, described string) (body []byte, mediaType string, err error) {
 	fields, err := b.formFields(raw)
 	if err != nil {
 		return nil, "", err
@@ -145,7 +161,7 @@ func (b *builder) multipart(raw json.RawMessage) (body []byte, mediaType string,
 		}
 	}
 	_ = w.Close() // It writes to memory.
-	bare, _, _ := strings.Cut(b.operation.Body.MediaType, ";")
+	bare, _, _ := strings.Cut(described, ";")
 	return buffer.Bytes(), bare + "; boundary=" + w.Boundary(), nil
 }
 

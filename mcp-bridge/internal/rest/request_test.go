@@ -200,3 +200,14 @@ func TestABearerTokenInTheQueryIsNoArgument(t *testing.T) {
 	equal(t, "one that is the subject", f.call("get_inspect", `{"access_token":"a"}`).sent(target), "/v1/inspect?access_token=a")
 	equal(t, "with no scheme", newFixture(t, v3+paths).call("get_a", `{"access_token":"a"}`).sent(target), "/v1/a?access_token=a")
 }
+
+func TestAFileIsSentAsMultipartWhereJSONIsOfferedToo(t *testing.T) {
+	f := newFixture(t, v3+`paths: {/a: {post: {requestBody: {content: {
+  application/json: &m {schema: {properties: {title: {type: string}, f: {type: string, format: binary}}}}, multipart/form-data: *m}}}}}`)
+	send := func(body string) string {
+		return f.call("post_a", `{"body":`+body+`}`).sent(func(r received) string { return r.Header.Get("Content-Type") + " " + r.body })
+	}
+	contains(t, f.post("tools/list", "{}").Body.String(), "A file: give text or base64")
+	contains(t, send(`{"title":"a","f":{"text":"hi"}}`), "multipart/form-data; boundary=", `name="title"`, `filename="f"`)
+	equal(t, "with no file", send(`{"title":null,"f":null}`), `application/json {"title":null,"f":null}`)
+}
