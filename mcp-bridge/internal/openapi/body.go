@@ -117,6 +117,9 @@ func (d *description) body(m *model, in *input) (*Body, error) {
 	if strings.Contains(mediaType, "*") && b.Kind != FileBody {
 		b.MediaType = map[BodyKind]string{JSONBody: "application/json", MultipartBody: multipartType, TextBody: "text/plain"}[b.Kind]
 	}
+	if shape.Binary && b.Kind == MultipartBody { // Jira gives the file's schema as the form's, and wants this name for its field.
+		a.schema = map[string]any{"properties": map[string]any{"file": a.schema}, "required": []any{"file"}}
+	}
 	switch b.Kind {
 	case JSONBody:
 		// A JSON Patch is always a list, yet Kubernetes gives one schema, an object, for every kind of patch.

@@ -149,6 +149,7 @@ func TestBodies(t *testing.T) {
 		{upload, `{"many":["1",{"text":"2","contentType":"text/csv"}]}`, "octet-stream\n\n1\n" + disposition + "\"many\"; filename=\"many\"\nContent-Type: text/csv\n\n2\n"},
 		{upload, `{"l":[1,"a+ b"],"o":{"k":1},"csv":[1,2]}`, "\"l\"\n\n1\n" + disposition + "\"l\"\n\na+ b\n" + disposition + "\"o\"\nContent-Type: application/json\n\n{\"k\":1}\n" + disposition + "\"csv\"\n\n1,2\n"},
 		{"multipart/form-data: {encoding: {f: {contentType: image/gif}}, schema: {properties: {f: {}}}}", `{"f":"a"}`, "filename=\"f\"\nContent-Type: image/gif\n\na\n"},
+		{"multipart/form-data: {schema: {type: string, format: binary}}", `{"file":{"text":"a"}}`, "\"file\"; filename=\"file\"\n"},
 		{upload, `{"f":{"text":"","filename":"../a"}}`, "filename with a slash"},
 	} {
 		f := newFixture(t, v3+"paths: {/a: {post: {requestBody: {required: true, content: {"+c.content+"}}}}}")
