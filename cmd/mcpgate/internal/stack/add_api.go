@@ -139,6 +139,14 @@ func (a *restAPI) print(service string, out io.Writer) {
 	if len(a.Schemes) > 0 {
 		fmt.Fprintf(out, "credentials:\n  - {service: %s, %s}\n", service, sampleCredential(a.Schemes))
 	}
+	if slices.ContainsFunc(a.Schemes, lacksPrefix) {
+		fmt.Fprintln(out, `  # The description does not give the prefix. Some APIs want "Token ", or "".`)
+	}
+}
+
+// lacksPrefix reports whether a scheme is an API key in Authorization, which is how Swagger 2.0 has to describe a bearer token.
+func lacksPrefix(s bridge.Scheme) bool {
+	return s.Prefix == "" && s.In == "header" && strings.EqualFold(s.Name, "Authorization")
 }
 
 // sampleCredential returns the keys of a credential that each user pastes.
@@ -146,7 +154,13 @@ func sampleCredential(schemes []bridge.Scheme) string {
 	has := func(prefix string) bool {
 		return slices.ContainsFunc(schemes, func(s bridge.Scheme) bool { return s.Prefix == prefix })
 	}
+	// A cookie beside other schemes is a browser's session, which nobody would paste.
+	if others := slices.DeleteFunc(slices.Clone(schemes), func(s bridge.Scheme) bool { return s.In == "cookie" }); len(others) > 0 {
+		schemes = others
+	}
 	switch {
+	case slices.ContainsFunc(schemes, lacksPrefix):
+		return `header: Authorization, prefix: "Bearer ", paste: Your token`
 	case has(""):
 		return "header: X-Api-Key, paste: Your API key"
 	case has("Basic") && !has("Bearer"):

@@ -9,6 +9,7 @@ import (
 
 	"mcpgate/internal/serversfile"
 	"mcpgate/internal/settings"
+	"mcpgate/mcp-bridge/bridge"
 )
 
 func TestARESTAPIGetsACopyOfItsDescription(t *testing.T) {
@@ -44,4 +45,14 @@ func TestARESTAPIGetsACopyOfItsDescription(t *testing.T) {
 	expect(t, add("a", "https://api.test/v2?key=s3cret"), "remove the folder mcp-a")
 	expect(t, add("b", ""), "call https://api.test/v1:")
 	expect(t, add("c", "http://localhost:3000"), "on localhost", "!Wrote")
+}
+
+func TestTheSampleCredentialSuitsTheSchemes(t *testing.T) {
+	session, key := bridge.Scheme{In: "cookie", Name: "sessionid"}, bridge.Scheme{In: "query", Name: "key"}
+	bearer := bridge.Scheme{In: "header", Name: "Authorization", Prefix: "Bearer"}
+	unsaid := bridge.Scheme{In: "header", Name: "authorization"}
+	expect(t, sampleCredential([]bridge.Scheme{unsaid}), `header: Authorization, prefix: "Bearer ", paste`)
+	expect(t, sampleCredential([]bridge.Scheme{session, bearer}), "header: Authorization, paste: Your token")
+	expect(t, sampleCredential([]bridge.Scheme{session}), "header: X-Api-Key")
+	expect(t, sampleCredential([]bridge.Scheme{bearer, key}), "header: X-Api-Key")
 }
