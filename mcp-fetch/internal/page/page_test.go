@@ -95,6 +95,8 @@ func TestWhatStylesKeepApartStaysApart(t *testing.T) {
 		{"one word", `<span class=a>Hel</span><span class=b>lo</span> <span style="display:block;float:left">W</span>or&shy;<wbr>ld`, "Hello World", ""},
 		{"kept lines", "<p style='white-space:pre-wrap'>a\nb</p><div style='white-space: pre'>c\n  d</div>", "a  \nb…```\nc\n  d\n```", ""},
 		{"line numbers with inline styles", `<pre><span style="user-select:none"> 1</span><span>2 + p</span></pre>`, " 1 2 + p", ""},
+		{"rustdoc's line numbers", `<pre><code><a href=#7 id=7>7</a>12, <a href=#b>3</a>4</code></pre>`, "7 12, 34", ""},
+		{"Javadoc's", `<pre><span class=source-line-no>007</span><span id=line-7>12,</span></pre>`, "007 12,", ""},
 		{"highlighted lines", "<pre><span class=line><span class=ln>1</span>2</span><span class=line>3</span>\n<span class=line>4</span></pre>", "1 2\n3\n4\n", ""},
 	})
 }

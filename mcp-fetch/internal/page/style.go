@@ -169,9 +169,9 @@ func separateLines(code *html.Node) {
 		switch {
 		case dom.Is(n, "code") && dom.Is(code, "pre") && dom.Is(n.NextSibling, "code"): // Lines, or versions of an example.
 			code.InsertBefore(dom.New("div"), n.NextSibling)
-		case !dom.Is(n, "span"):
-		case isLineNumber(n):
+		case dom.Is(n, "span", "a") && isLineNumber(n):
 			n.AppendChild(dom.NewText(" "))
+		case !dom.Is(n, "span"):
 		case dom.HasClass(n, "line", "code-line", "token-line", "cm-line"), dom.Has(n, "data-line"),
 			layoutOf(dom.Attr(n, "style"))&ownLine != 0:
 			dom.Rename(n, "div")
@@ -180,9 +180,10 @@ func separateLines(code *html.Node) {
 }
 
 // isLineNumber knows a line's number by its class or, where styles are inline as in Hugo's pages, by its not being selectable.
+// In rustdoc's it is a link to itself.
 func isLineNumber(n *html.Node) bool {
-	isMarked := dom.HasClass(n, "ln", "lnt", "lineno", "linenos", "line-number", "linenumber") ||
-		unselectable.MatchString(dom.Attr(n, "style"))
+	isMarked := dom.HasClass(n, "ln", "lnt", "lineno", "linenos", "line-number", "linenumber", "source-line-no") ||
+		unselectable.MatchString(dom.Attr(n, "style")) || (dom.Has(n, "id") && strings.HasSuffix(dom.Attr(n, "href"), "#"+dom.Text(n)))
 	if !isMarked {
 		return false
 	}
