@@ -34,9 +34,10 @@ func findArticle(root *html.Node) (title string) {
 		}
 	}
 	title = dom.Line(article.Title())
-	// Readability cuts the site's name off a title, and may take the hyphen in "Built-in" for the place to cut.
+	// Readability cuts the site's name off a title, and may cut at the hyphen in "Built-in", or at a colon between brackets.
 	if element := dom.First(root, "title"); element != nil && title != "" {
-		if whole := dom.Line(dom.Text(element)); strings.Contains(whole, "-"+title) || strings.Contains(whole, title+"-") {
+		whole, isUnpaired := dom.Line(dom.Text(element)), strings.Count(title, "(") != strings.Count(title, ")")
+		if strings.Contains(whole, "-"+title) || strings.Contains(whole, title+"-") || (isUnpaired && strings.Contains(whole, title)) {
 			return whole
 		}
 	}

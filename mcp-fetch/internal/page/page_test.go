@@ -142,6 +142,8 @@ func TestTheMainContentIsWhole(t *testing.T) {
 		{"footnotes", site(prose + "<aside class=footnote-list><aside role=note><p>Not in winter</aside></aside>"), "Not in winter", ""},
 		{"the text around a table", "<div><h2>Tasks</h2><p>" + strings.Repeat("Read it so. ", 30) + "<div><p>Table 1<div><table><tr><th>Task" + strings.Repeat("<tr><td>"+prose, 30) + "</table></div></div></div><footer>Small print", "Tasks…Read it so.…A colony", "Small print"},
 		{"a hyphen in the title", "<title>Built-in Functions — Python 3.11 documentation</title>" + prose, "# Built-in Functions", ""},
+		{"a colon in its brackets", "<title>Index (libffi: the portable foreign function interface library)</title>" + prose,
+			"# Index (libffi: the", ""},
 		{"a thread", site(post(prose) + post("Yes") + post("No")), "A colony…Yes…No", ""},
 		{"an index", site("<div>" + prose + "</div><div>" + links + "</div>"), "Alpha…Beta", "Menu"},
 		{"teasers", site("<div>" + prose + prose + "</div><div>" + links + "</div>"), "A colony…Left out", "Alpha"},
