@@ -28,6 +28,8 @@ const (
 	littleText = 100
 	// samples is how many of a page's characters are checked for a font that does not say what they mean.
 	samples = 64
+	// hyphenAtLineEnd is PDFium's character for a hyphen with the line end after it.
+	hyphenAtLineEnd = '\ufffe'
 )
 
 // document is a PDF that is open in a worker. Nothing is ever closed, since the worker ends with it.
@@ -119,6 +121,10 @@ func (d *document) text(target requests.Page) (page, error) {
 	if err != nil {
 		return page{}, err
 	}
+	marked, err := d.markSeams(loaded.TextPage, text.Text, count.Count)
+	if err != nil {
+		return page{}, err
+	}
 	var tried, unmapped int
 	for i := 0; i < count.Count; i += count.Count/samples + 1 {
 		glyph, err := d.pdfium.FPDFText_HasUnicodeMapError(&requests.FPDFText_HasUnicodeMapError{TextPage: loaded.TextPage, Index: i})
@@ -131,7 +137,7 @@ func (d *document) text(target requests.Page) (page, error) {
 		}
 	}
 	_, err = d.pdfium.FPDFText_ClosePage(&requests.FPDFText_ClosePage{TextPage: loaded.TextPage})
-	return page{Text: text.Text, Guessed: unmapped*4 > tried}, err
+	return page{Text: marked, Guessed: unmapped*4 > tried}, err
 }
 
 // hasGraphics reports whether a page has an image or, if any will do, a drawing.
@@ -156,10 +162,10 @@ func (d *document) hasGraphics(target requests.Page, anyKind bool) (bool, error)
 	return false, nil
 }
 
-// clean undoes PDFium's conventions: CRLF, and U+FFFE for a hyphen with the line end after it. Any other control
-// character is a glyph whose font does not say what it means.
+// clean undoes PDFium's conventions: CRLF, and hyphenAtLineEnd. Any other control character is a glyph whose font
+// does not say what it means.
 func clean(text string) string {
-	text = strings.NewReplacer("\r\n", "\n", "\ufffe", "-\n").Replace(text)
+	text = strings.NewReplacer("\r\n", "\n", string(hyphenAtLineEnd), "-\n").Replace(text)
 	return strings.TrimSpace(strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) && !unicode.IsSpace(r) {
 			return unicode.ReplacementChar

@@ -101,6 +101,16 @@ func TestFilledInFieldsAreRead(t *testing.T) {
 	expect(t.Context(), t, NewReader(), file, 1, "may be in reverse order]\none", "\n[Field Name] Alice\n[Field Agrees] Yes\n[Field Word] אב")
 }
 
+func TestNumbersThatAreApartOnThePageStayApart(t *testing.T) {
+	t.Parallel()
+	const number = "BT /F 9 Tf 9 700 Td (about 10) Tj /F 6 Tf %d Ts (%s) Tj ET"
+	field := stream("/Subtype/Form/BBox[0 0 90 20]", "BT /F 9 Tf 2 5 Td (12) Tj ET")
+	file := build("", []string{field}, stream("", "1 0 0 1 9 700 cm /X Do 1 0 0 1 0 -20 cm /X Do"),
+		stream("", fmt.Sprintf(number, 4, "6")), stream("", fmt.Sprintf(number, 4, "-3")), stream("", fmt.Sprintf(number, 0, "50")),
+		stream("", "0.7 0.7 -0.7 0.7 300 0 cm BT /F 9 Tf 9 99 Td (2024) Tj ET"))
+	expect(t.Context(), t, NewReader(), file, 1, "]\n12\n12\n", "about 10^6", "about 10^-3", "about 1050", "]\n2024")
+}
+
 func TestFilesWithNoTextAreToldApart(t *testing.T) {
 	t.Parallel()
 	key := strings.Repeat("ab", 32)
