@@ -11,9 +11,9 @@ import (
 	"github.com/klippa-app/go-pdfium/structs"
 )
 
-// readAnnotations returns a line for each filled-in field of a page, and makes what its annotations show, such as stamps, part
-// of its content. That loads the page again, so it is spared if it has only links.
-func (d *document) readAnnotations(target requests.Page) (fields []string, err error) {
+// readAnnotations returns a line for each filled-in field and each comment of a page, and makes what its annotations show, such
+// as stamps, part of its content. That loads the page again, so it is spared if it has only links.
+func (d *document) readAnnotations(target requests.Page) (lines []string, err error) {
 	count, err := d.pdfium.FPDFPage_GetAnnotCount(&requests.FPDFPage_GetAnnotCount{Page: target})
 	if err != nil {
 		return nil, err
@@ -29,10 +29,8 @@ func (d *document) readAnnotations(target requests.Page) (fields []string, err e
 			return nil, err
 		}
 		onlyLinks = onlyLinks && kind.Subtype == enums.FPDF_ANNOT_SUBTYPE_LINK
-		if kind.Subtype == enums.FPDF_ANNOT_SUBTYPE_WIDGET {
-			if line := d.field(annotation.Annotation); line != "" {
-				fields = append(fields, line)
-			}
+		if line := d.lineFor(annotation.Annotation, kind.Subtype); line != "" {
+			lines = append(lines, line)
 		}
 		if _, err := d.pdfium.FPDFPage_CloseAnnot(&requests.FPDFPage_CloseAnnot{Annotation: annotation.Annotation}); err != nil {
 			return nil, err
@@ -41,7 +39,32 @@ func (d *document) readAnnotations(target requests.Page) (fields []string, err e
 	if !onlyLinks {
 		_, err = d.pdfium.FPDFPage_Flatten(&requests.FPDFPage_Flatten{Page: target})
 	}
-	return slices.Compact(fields), err // Each of a group's radio buttons has the group's value.
+	return slices.Compact(lines), err // Each of a group's radio buttons has the group's value.
+}
+
+// lineFor returns what an annotation says beyond the page's text, or "".
+func (d *document) lineFor(annotation references.FPDF_ANNOTATION, kind enums.FPDF_ANNOTATION_SUBTYPE) string {
+	switch kind {
+	case enums.FPDF_ANNOT_SUBTYPE_WIDGET:
+		return d.field(annotation)
+	case enums.FPDF_ANNOT_SUBTYPE_LINK, enums.FPDF_ANNOT_SUBTYPE_POPUP: // A popup repeats another's comment.
+		return ""
+	case enums.FPDF_ANNOT_SUBTYPE_FREETEXT: // If it has an appearance, that becomes part of the page.
+		drawn, err := d.pdfium.FPDFAnnot_HasKey(&requests.FPDFAnnot_HasKey{Annotation: annotation, Key: "AP"})
+		if err != nil || drawn.HasKey {
+			return ""
+		}
+	}
+	comment, err := d.pdfium.FPDFAnnot_GetStringValue(&requests.FPDFAnnot_GetStringValue{Annotation: annotation, Key: "Contents"})
+	if err != nil || strings.TrimSpace(comment.Value) == "" || d.isHidden(annotation) {
+		return ""
+	}
+	return "[Comment] " + strings.Join(strings.Fields(comment.Value), " ")
+}
+
+func (d *document) isHidden(annotation references.FPDF_ANNOTATION) bool {
+	shown, err := d.pdfium.FPDFAnnot_GetFlags(&requests.FPDFAnnot_GetFlags{Annotation: annotation})
+	return err != nil || shown.Flags&enums.FPDF_ANNOT_FLAG_HIDDEN != 0
 }
 
 // field returns a field's name and value, or "" if it shows none. The page's text is not enough: a tick is a drawing, and many
@@ -57,11 +80,7 @@ func (d *document) field(widget references.FPDF_ANNOTATION) string {
 		d.form = opened.FormHandle
 	}
 	value, err := d.pdfium.FPDFAnnot_GetFormFieldValue(&requests.FPDFAnnot_GetFormFieldValue{FormHandle: d.form, Annotation: widget})
-	if err != nil || strings.TrimSpace(value.FormFieldValue) == "" || value.FormFieldValue == "Off" {
-		return ""
-	}
-	shown, err := d.pdfium.FPDFAnnot_GetFlags(&requests.FPDFAnnot_GetFlags{Annotation: widget})
-	if err != nil || shown.Flags&enums.FPDF_ANNOT_FLAG_HIDDEN != 0 {
+	if err != nil || strings.TrimSpace(value.FormFieldValue) == "" || value.FormFieldValue == "Off" || d.isHidden(widget) {
 		return ""
 	}
 	name, err := d.pdfium.FPDFAnnot_GetFormFieldName(&requests.FPDFAnnot_GetFormFieldName{FormHandle: d.form, Annotation: widget})

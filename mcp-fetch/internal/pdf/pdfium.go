@@ -93,12 +93,12 @@ func (d *document) read(number int) (page, error) {
 		return page{}, err
 	}
 	target := requests.Page{ByReference: &loaded.Page}
-	fields, err := d.readAnnotations(target)
+	lines, err := d.readAnnotations(target)
 	if err != nil {
 		return page{}, err
 	}
 	p, err := d.text(target)
-	p.Text = clean(strings.Join(append([]string{p.Text}, fields...), "\n"))
+	p.Text = clean(strings.Join(append([]string{p.Text}, lines...), "\n"))
 	if err == nil && p.characters() < littleText {
 		p.Graphics, err = d.hasGraphics(target, p.Text == "")
 	}

@@ -111,6 +111,22 @@ func TestNumbersThatAreApartOnThePageStayApart(t *testing.T) {
 	expect(t.Context(), t, NewReader(), file, 1, "]\n12\n12\n", "about 10^6", "about 10^-3", "about 1050", "]\n2024")
 }
 
+// The last box of text has an appearance, which becomes part of the page.
+func TestCommentsAreRead(t *testing.T) {
+	t.Parallel()
+	const annotation = "<</Type/Annot/Rect[9 600 99 620]/Subtype/%s/Contents(%s)%s>>"
+	file := build("", []string{
+		stream("/Subtype/Form/BBox[0 0 90 20]/Resources<</Font<</F<</Subtype/Type1/Type/Font/BaseFont/Helvetica>>>>>>",
+			"BT /F 9 Tf 2 5 Td (drawn) Tj ET"),
+		fmt.Sprintf(annotation, "Text", `Wrong:\rit is 12`, ""), fmt.Sprintf(annotation, "Popup", "again", ""),
+		fmt.Sprintf(annotation, "Highlight", "", ""), fmt.Sprintf(annotation, "Text", "hidden", "/F 2"),
+		fmt.Sprintf(annotation, "Link", "a description", ""), fmt.Sprintf(annotation, "FreeText", "typed", ""),
+		fmt.Sprintf(annotation, "FreeText", "drawn", "/AP<</N 3 0 R>>"),
+	}, says("one"))
+	file = bytes.Replace(file, []byte("/MediaBox"), []byte("/Annots[4 0 R 5 0 R 6 0 R 7 0 R 8 0 R 9 0 R 10 0 R]/MediaBox"), 1)
+	expect(t.Context(), t, NewReader(), file, 1, "one\ndrawn\n[Comment] Wrong: it is 12\n[Comment] typed\nstopped")
+}
+
 func TestFilesWithNoTextAreToldApart(t *testing.T) {
 	t.Parallel()
 	key := strings.Repeat("ab", 32)
