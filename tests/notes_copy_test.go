@@ -70,6 +70,16 @@ func TestACopyOverwritesOnlyWhenAsked(t *testing.T) {
 	})
 }
 
+// Given one user's folder, a copy would take its subfolders for users.
+func TestACopyListsFilesThatBelongToNoUser(t *testing.T) {
+	t.Parallel()
+	source, there := notesFolder{t, t.TempDir()}, notesFolder{t, t.TempDir()}
+	for _, path := range []string{"README.md", ".DS_Store", "projects/a.md"} {
+		source.put(path, "text")
+	}
+	Contains(t, copyNotes(t, source, there).Run(t).Expect(t, 1).Output(), `Left out "README.md"`, "a folder for each user", "1 left out")
+}
+
 func TestACopyNamesAWrongPlace(t *testing.T) {
 	t.Parallel()
 	source := notesFolder{t, t.TempDir()}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -52,7 +53,18 @@ func Copy(ctx context.Context, options CopyOptions, out io.Writer) error {
 	if copier.To, err = to.open(ctx, log); err != nil {
 		return fmt.Errorf("TO: %w", err)
 	}
-	return copyUsers(ctx, copier, users, out)
+	return copyUsers(ctx, copier, users, looseFiles(from.dir), out)
+}
+
+// looseFiles returns the files that lie beside the users' folders, as notes do if dir is one user's folder. A bucket has no dir.
+func looseFiles(dir string) (names []string) {
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		if entry.Type().IsRegular() && !strings.HasPrefix(entry.Name(), ".") {
+			names = append(names, entry.Name())
+		}
+	}
+	return names
 }
 
 func namedPlace(r *settings.Reader, name, text string) place {
@@ -70,8 +82,11 @@ func contains(dir, other string) bool {
 	return strings.HasPrefix(other+string(filepath.Separator), dir+string(filepath.Separator))
 }
 
-func copyUsers(ctx context.Context, copier vault.Copier, users []string, out io.Writer) error {
-	leftOut, lastShown := 0, time.Now()
+func copyUsers(ctx context.Context, copier vault.Copier, users, loose []string, out io.Writer) error {
+	for _, name := range loose {
+		fmt.Fprintf(out, "Left out %q: it is in no user's folder. FROM should hold a folder for each user, as NOTES_DIR does\n", name)
+	}
+	leftOut, lastShown := len(loose), time.Now()
 	for i, user := range users {
 		var shown *vault.Tally
 		show := func(t vault.Tally) {
