@@ -61,6 +61,19 @@ func expect(t *testing.T, text string, parts ...string) {
 	}
 }
 
+func TestAddPrintsTheServicesURL(t *testing.T) {
+	for domain, want := range map[string]string{" HTTPS://Gate.Test/": "gate.test", "": "<your domain>", "gate.test:8443": "<your domain>"} {
+		t.Chdir(t.TempDir())
+		s := NewService{Image: "a"}
+		s.Name = "a"
+		var out strings.Builder
+		if err := Add(t.Context(), s, settings.From(map[string]string{"BASE_DOMAIN": domain}), &out); err != nil {
+			t.Fatal(err)
+		}
+		expect(t, out.String(), "https://mcp-a."+want+"/mcp")
+	}
+}
+
 func TestWhatCouldNotRunIsNotAdded(t *testing.T) {
 	for entry, want := range map[string]string{
 		`{"command": "node /home/me/server.js"}`:                            "--volume /home/me/server.js:ro",
