@@ -47,7 +47,8 @@ func (s *NewService) replaceMCPRemote() error {
 	inner.Command, _ = serversfile.ForUnix(s.Command)
 	inner.Env = map[string]string{}
 	launchers := []string{"npx", "bunx", "pnpx", "pnpm", "yarn", "npm", "bun", "mcp-remote"}
-	if len(inner.Command) == 0 || inner.unwrap() != nil || !slices.Contains(launchers, path.Base(inner.Command[0])) {
+	isLaunched := len(inner.Command) > 0 && inner.unwrap() == nil && slices.Contains(launchers, path.Base(inner.Command[0]))
+	if !isLaunched {
 		return nil
 	}
 	command := inner.Command
