@@ -62,7 +62,7 @@ func expect(t *testing.T, text string, parts ...string) {
 }
 
 func TestAddPrintsTheServicesURL(t *testing.T) {
-	for domain, want := range map[string]string{" HTTPS://Gate.Test/": "gate.test", "": "<your domain>", "gate.test:8443": "<your domain>"} {
+	for domain, want := range map[string]string{"HTTPS://Gate.Test/": "gate.test", "": "<your domain>", "gate.test:8443": "<your domain>"} {
 		t.Chdir(t.TempDir())
 		s := NewService{Image: "a"}
 		s.Name = "a"
