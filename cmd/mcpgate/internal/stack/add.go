@@ -104,16 +104,8 @@ func Add(ctx context.Context, s NewService, r *settings.Reader, out io.Writer) e
 	if err := atomicfile.Create(path, []byte(compose), 0o644); err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "Wrote %s. After just up, it is at https://%s.%s/mcp\n", path, s.Name, domainOr(r, "<your domain>"))
+	fmt.Fprintf(out, "Wrote %s. After just up, it is at https://%s.%s/mcp\n", path, s.Name, cmp.Or(r.BaseDomain(), "<your domain>"))
 	return s.finish(out)
-}
-
-// domainOr returns BASE_DOMAIN, or fallback if that is unset or wrong, as it may be before init has run.
-func domainOr(r *settings.Reader, fallback string) string {
-	if domain, err := settings.ParseDomain(r.String("BASE_DOMAIN", "")); err == nil {
-		return domain
-	}
-	return fallback
 }
 
 func (s *NewService) finish(out io.Writer) error {

@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -113,7 +114,7 @@ func (s *NewService) findSignIn(ctx context.Context, r *settings.Reader) (err er
 	}
 	signIn, err := hosted.Discover(ctx, hosted.Server{URL: server, Guard: hosted.ReadGuard(r)})
 	problem, _ := errors.AsType[*hosted.Problem](err)
-	issuer, withApp := "https://auth."+domainOr(r, "<your domain>"), false
+	issuer, withApp := "https://auth."+cmp.Or(r.BaseDomain(), "<your domain>"), false
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
@@ -128,7 +129,7 @@ func (s *NewService) findSignIn(ctx context.Context, r *settings.Reader) (err er
 		s.note("It wants a credential, and publishes no way to sign in. Give it one in the policy's credentials, "+
 			"or remove the folder %s and add it again with --header.", s.Name)
 		return nil
-	case signIn.NeedsApp("https://auth." + domainOr(r, "example.com")):
+	case signIn.NeedsApp("https://auth." + cmp.Or(r.BaseDomain(), "example.com")):
 		id, secret := hosted.AppSettings(s.Name)
 		withApp = true
 		s.note("It has its own sign-in, at %.200q, which takes no registrations. Create an app there with the callback URL %s/callback/%s, "+
